@@ -1,0 +1,1 @@
+"""The AnatomyMAP subsystem."""

@@ -1,0 +1,1 @@
+"""The `perspica` command. Never imported inside Slicer."""

@@ -1,0 +1,1 @@
+"""Value types and numerics: arrays in, arrays out."""

@@ -1,0 +1,57 @@
+"""What travels with a PET image besides its voxels. Patient identity never does."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Frame times in seconds from the scan's time zero, one entry per frame."""
+
+    start_s: tuple[float, ...]
+    duration_s: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start_s", tuple(map(float, self.start_s)))
+        object.__setattr__(self, "duration_s", tuple(map(float, self.duration_s)))
+        if len(self.start_s) != len(self.duration_s):
+            raise ValueError("Every frame needs a start and a duration.")
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    @property
+    def middle_s(self) -> np.ndarray:
+        return np.add(self.start_s, np.divide(self.duration_s, 2))
+
+    def of_frame(self, index: int) -> "Timing":
+        return Timing((self.start_s[index],), (self.duration_s[index],))
+
+
+@dataclass(frozen=True)
+class ScanFacts:
+    """What SUV and decay need. `None` is unknown. Times count from the same zero as `Timing`."""
+
+    radionuclide: str | None = None  # As BIDS spells it: "F18".
+    half_life_s: float | None = None
+    dose_bq: float | None = None  # At the time of injection.
+    injection_s: float | None = None
+    weight_kg: float | None = None
+    decay_corrected: bool | None = None
+    decay_reference_s: float | None = None  # The time that the voxels are corrected to.
+    position: str | None = None  # DICOM's code for how the subject lay, such as "HFP".
+    sidecar: Mapping[str, Any] = field(default_factory=dict)  # Other BIDS fields, carried along.
+
+
+@dataclass(frozen=True)
+class SequenceIndex:
+    """A Slicer sequence's own index and item attributes, kept so that outputs can repeat them."""
+
+    values: tuple[str, ...]
+    name: str = "time"
+    unit: str = "s"
+    numeric: bool = True
+    item_attributes: tuple[Mapping[str, str], ...] = ()

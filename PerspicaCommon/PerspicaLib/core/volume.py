@@ -1,0 +1,127 @@
+"""Images: a volume, and a dynamic volume."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from PerspicaLib.core.grid import Grid
+from PerspicaLib.core.memory import require_memory
+from PerspicaLib.core.scan import ScanFacts, SequenceIndex, Timing
+
+
+@dataclass(frozen=True)
+class LazyFrames:
+    """The (t, k, j, i) voxels of a file, read a frame at a time by `read(t)`."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Callable[[int], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class _Image:
+    voxels: Any
+    ijk_to_ras: np.ndarray
+    _: KW_ONLY
+    units: str = ""  # "Bq/ml", "SUV", another name, or "" where unknown.
+    timing: Timing | None = None
+    facts: ScanFacts = field(default_factory=ScanFacts)
+    attributes: Mapping[str, str] = field(default_factory=dict)  # Others' MRML attributes.
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, such as `voxels`."""
+        return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume(_Image):
+    """Voxels (k, j, i), or (k, j, i, component), with their IJK-to-RAS matrix."""
+
+    voxels: np.ndarray
+
+    def __post_init__(self) -> None:
+        if self.voxels.ndim not in (3, 4):
+            raise ValueError(f"A volume has 3 or 4 axes, not {self.voxels.ndim}.")
+        object.__setattr__(self, "ijk_to_ras", self.grid.ijk_to_ras)
+
+    @property
+    def array(self) -> np.ndarray:
+        return self.voxels
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.voxels.shape[:3], self.ijk_to_ras)
+
+    @property
+    def components(self) -> int:
+        return self.voxels.shape[3] if self.voxels.ndim == 4 else 1
+
+    @property
+    def frame_count(self) -> int:
+        return 1
+
+    def frame(self, index: int) -> "Volume":
+        return (self,)[index]
+
+    def frames(self) -> Iterator["Volume"]:
+        yield self
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicVolume(_Image):
+    """Frames (t, k, j, i) on one grid. `frame` and `frames` read a large file only as needed."""
+
+    voxels: np.ndarray | LazyFrames
+    _: KW_ONLY
+    index: SequenceIndex | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.voxels.shape) != 4:
+            raise ValueError(f"A dynamic volume has 4 axes, not {len(self.voxels.shape)}.")
+        if self.timing is not None and len(self.timing) != self.frame_count:
+            raise ValueError(f"{len(self.timing)} frame times for {self.frame_count} frames.")
+        object.__setattr__(self, "ijk_to_ras", self.grid.ijk_to_ras)
+
+    @functools.cached_property
+    def array(self) -> np.ndarray:
+        """All frames, in memory."""
+        if isinstance(self.voxels, np.ndarray):
+            return self.voxels
+        size = math.prod(self.voxels.shape) * self.voxels.dtype.itemsize
+        require_memory(size, "Loading all frames", "Crop the scan, or use fewer frames.")
+        array = np.empty(self.voxels.shape, self.voxels.dtype)
+        for index in range(self.frame_count):
+            array[index] = self.voxels.read(index)
+        return array
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.voxels.shape[1:], self.ijk_to_ras)
+
+    @property
+    def components(self) -> int:
+        return 1
+
+    @property
+    def frame_count(self) -> int:
+        return self.voxels.shape[0]
+
+    def frame(self, index: int) -> Volume:
+        index = range(self.frame_count)[index]
+        if isinstance(self.voxels, LazyFrames) and "array" not in vars(self):
+            voxels = self.voxels.read(index)
+        else:
+            voxels = self.array[index]
+        timing = self.timing.of_frame(index) if self.timing else None
+        return Volume(voxels, self.ijk_to_ras, units=self.units, timing=timing, facts=self.facts)
+
+    def frames(self) -> Iterator[Volume]:
+        return map(self.frame, range(self.frame_count))
+
+
+Image = Volume | DynamicVolume

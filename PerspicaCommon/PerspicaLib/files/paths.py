@@ -1,0 +1,75 @@
+"""File names, and writing a file so that a failure leaves the old one as it was."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from PerspicaLib.core.errors import PerspicaError
+
+PathLike = str | os.PathLike[str]
+
+_INNER_ENDINGS = (".nii", ".seq", ".seg", ".igs", ".img", ".bin")
+
+
+def split_ending(path: PathLike) -> tuple[str, str]:
+    """The stem and the lower-case ending: "a.b.NII.gz" gives ("a.b", ".nii.gz")."""
+    path = Path(path)
+    inner = Path(path.stem)
+    if inner.suffix.lower() in _INNER_ENDINGS:
+        return inner.stem, (inner.suffix + path.suffix).lower()
+    return path.stem, path.suffix.lower()
+
+
+def existing_file(path: PathLike) -> Path:
+    """The path of a file that is there and has content, or an error that says which it lacks."""
+    path = Path(path)
+    if path.is_dir():
+        raise PerspicaError(f"{path} is a folder. Choose a file.")
+    if not path.exists():
+        raise PerspicaError(f"{path} does not exist. Check the path.")
+    if path.stat().st_size == 0:
+        raise PerspicaError(f"{path} is empty. Copy or export it again.")
+    return path
+
+
+def find_beside(path: Path, name: str) -> Path | None:
+    """The file `name` in the folder of `path`, in whatever letter case it was saved."""
+    wanted = path.parent / name
+    if wanted.is_file():
+        return wanted
+    siblings = sorted(wanted.parent.iterdir()) if wanted.parent.is_dir() else []
+    return next((p for p in siblings if p.name.lower() == wanted.name.lower()), None)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path with the same name; on success it becomes `path`.
+
+    Files written beside the temporary path (raw data, a sidecar) move along with it.
+    """
+    path = Path(path)
+    if path.is_dir():
+        raise PerspicaError(f"{path} is a folder. Give a file name.")
+    staging = None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".perspica-", dir=path.parent))
+        yield staging / path.name
+        for written in sorted(staging.iterdir(), key=lambda p: p.name == path.name):
+            written.replace(path.parent / written.name)
+    except OSError as error:
+        raise PerspicaError(
+            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "
+            "folder."
+        ) from error
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode("utf-8"))

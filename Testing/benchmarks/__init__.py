@@ -1,0 +1,1 @@
+"""Benchmarks: `./run bench [NAME...]`. Each `bench_NAME.py` prints its rows of the docs."""

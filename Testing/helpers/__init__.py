@@ -1,0 +1,1 @@
+"""What several test files share: references, file builders and checks."""
