@@ -109,6 +109,7 @@ def _start_headless() -> None:
     manager.SetCacheManager(slicer.vtkCacheManager())
     manager.GetCacheManager().SetRemoteCacheDirectory(str(Path(folder, "cache")))
     scene.SetDataIOManager(manager)
+    slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(scene)
     application = slicer.vtkSlicerApplicationLogic()
     application.SetTemporaryPath(folder)
     application.SetHomeDirectory(folder)

@@ -1,0 +1,191 @@
+"""Slicer's slice and 3D views without a display, drawn by its own displayable managers."""
+
+import ctypes.util
+import os
+import sys
+from typing import Any, Self
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util.numpy_support import vtk_to_numpy
+
+from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.logic.scene import application_logic, current_scene
+from PerspicaLib.logic.views import SLICE_ORIENTATIONS
+
+_THREE_D_MANAGERS = (
+    "vtkMRMLCameraDisplayableManager",
+    "vtkMRMLViewDisplayableManager",
+    "vtkMRMLModelDisplayableManager",
+    "vtkMRMLVolumeRenderingDisplayableManager",
+    "vtkMRMLSegmentationsDisplayableManager3D",
+    "vtkMRMLMarkupsDisplayableManager",
+)
+_SLICE_MANAGERS = (
+    "vtkMRMLModelSliceDisplayableManager",
+    "vtkMRMLSegmentationsDisplayableManager2D",
+    "vtkMRMLMarkupsDisplayableManager",
+)
+_NO_OPENGL = (
+    "Rendering needs OpenGL 3.2, and none was found. On Debian or Ubuntu, run: "
+    "sudo apt-get install libegl1 libegl-mesa0 libgl1-mesa-dri"
+)
+_open_views: list["OffscreenView"] = []
+
+
+def three_d_views() -> list[tuple[Any, Any]]:
+    """The view node and renderer of every live 3D view, in the desktop's layout or offscreen."""
+    views = [(v.node, v.renderer) for v in _open_views if isinstance(v, OffscreenThreeDView)]
+    manager = slicer.app.layoutManager() if hasattr(slicer, "app") else None
+    for index in range(manager.threeDViewCount if manager else 0):
+        view = manager.threeDWidget(index).threeDView()
+        pair = (view.mrmlViewNode(), view.renderWindow().GetRenderers().GetFirstRenderer())
+        if pair not in views:
+            views.append(pair)
+    return views
+
+
+class OffscreenView:
+    """Close it, or use it in a `with` block. `managers` fires UpdateEvent to ask for a render."""
+
+    node: Any
+    managers: Any
+
+    def __init__(self, size: tuple[int, int]) -> None:
+        self.window = _render_window()
+        self.window.SetSize(*size)
+        self.renderer = vtk.vtkRenderer()
+        self.window.AddRenderer(self.renderer)
+        self._interactor = vtk.vtkGenericRenderWindowInteractor()
+        self._interactor.SetInteractorStyle(vtk.vtkInteractorStyleUser())
+        self._interactor.SetRenderWindow(self.window)
+        if not self.window.SupportsOpenGL():
+            raise PerspicaError(_NO_OPENGL)
+
+    def _show(self, node: Any, factory: Any, names: tuple[str, ...]) -> None:
+        factory.SetMRMLApplicationLogic(application_logic())
+        for name in names:
+            if not factory.IsDisplayableManagerRegistered(name):
+                factory.RegisterDisplayableManager(name)
+        self.node = node
+        self.managers = slicer.vtkMRMLDisplayableManagerGroup()
+        self.managers.Initialize(factory, self.renderer)
+        self.managers.SetMRMLDisplayableNode(node)
+        _open_views.append(self)
+
+    def render(self) -> None:
+        self.window.Render()
+
+    def picture(self) -> np.ndarray:
+        """Render, and return (row, column, RGB) bytes with row 0 at the top."""
+        self.render()
+        width, height = self.window.GetSize()
+        pixels = vtk.vtkUnsignedCharArray()
+        self.window.GetPixelData(0, 0, width - 1, height - 1, 1, pixels, 0)
+        return vtk_to_numpy(pixels).reshape(height, width, 3)[::-1].copy()
+
+    def close(self) -> None:
+        if self not in _open_views:
+            return
+        _open_views.remove(self)
+        self.window.MakeCurrent()
+        self.managers.SetMRMLDisplayableNode(None)
+        del self.managers
+        self.window.Finalize()
+        self._interactor.SetRenderWindow(None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class OffscreenThreeDView(OffscreenView):
+    """The 3D view with this layout name. Its view node is made if the scene lacks it."""
+
+    def __init__(self, size: tuple[int, int] = (512, 512), name: str = "1") -> None:
+        super().__init__(size)
+        # As in the desktop's views, where translucent models and volumes mix correctly.
+        self.renderer.SetUseDepthPeeling(True)
+        self.renderer.SetUseDepthPeelingForVolumes(True)
+        factory = slicer.vtkMRMLThreeDViewDisplayableManagerFactory.GetInstance()
+        self._show(_view_node("vtkMRMLViewNode", name), factory, _THREE_D_MANAGERS)
+
+    @property
+    def camera(self) -> Any:
+        return self.renderer.GetActiveCamera()
+
+    def render(self) -> None:
+        self.renderer.ResetCameraClippingRange()
+        super().render()
+
+
+class OffscreenSliceView(OffscreenView):
+    """The slice view with this layout name, such as "Red"."""
+
+    def __init__(self, size: tuple[int, int] = (256, 256), name: str = "Red") -> None:
+        super().__init__(size)
+        node = _view_node("vtkMRMLSliceNode", name)
+        self.logic = slicer.vtkMRMLSliceLogic()
+        self.logic.SetMRMLApplicationLogic(application_logic())
+        self.logic.SetMRMLScene(current_scene())
+        self.logic.SetSliceNode(node)
+        self.logic.ResizeSliceNode(*size)
+        if application_logic().GetSliceLogics() is None:
+            application_logic().SetSliceLogics(vtk.vtkCollection())
+        application_logic().GetSliceLogics().AddItem(self.logic)
+        self._image = vtk.vtkActor2D()
+        self._image.SetMapper(vtk.vtkImageMapper())
+        self._image.GetMapper().SetColorWindow(255)
+        self._image.GetMapper().SetColorLevel(127.5)
+        self.renderer.AddViewProp(self._image)
+        factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
+        self._show(node, factory, _SLICE_MANAGERS)
+
+    def render(self) -> None:
+        if tuple(self.node.GetDimensions()[:2]) != self.window.GetSize():
+            self.logic.ResizeSliceNode(*self.window.GetSize())
+        source = self.logic.GetImageDataConnection()
+        self._image.GetMapper().SetInputConnection(source)
+        self._image.SetVisibility(source is not None)
+        super().render()
+
+    def close(self) -> None:
+        super().close()
+        application_logic().GetSliceLogics().RemoveItem(self.logic)
+        self.logic.SetMRMLScene(None)
+
+
+def _view_node(class_name: str, name: str) -> Any:
+    scene = current_scene()
+    if node := scene.GetSingletonNode(name, class_name):
+        return node
+    node = scene.CreateNodeByClass(class_name)
+    node.UnRegister(None)
+    node.SetLayoutName(name)
+    node.SetName(f"View{name}")
+    if name in SLICE_ORIENTATIONS:
+        node.SetName(name)
+        node.SetDefaultOrientation(SLICE_ORIENTATIONS[name])
+        node.SetOrientationToDefault()
+    node.SetMappedInLayout(1)
+    return scene.AddNode(node)
+
+
+def _render_window() -> Any:
+    chosen = os.environ.get("VTK_DEFAULT_OPENGL_WINDOW")
+    if sys.platform != "linux" or chosen or os.environ.get("DISPLAY"):
+        window = vtk.vtkRenderWindow()
+    # Left to choose, VTK complains about the missing display, and crashes if nothing works.
+    elif ctypes.util.find_library("EGL"):
+        window = vtk.vtkEGLRenderWindow()
+    elif ctypes.util.find_library("OSMesa"):
+        window = vtk.vtkOSOpenGLRenderWindow()
+    else:
+        raise PerspicaError(_NO_OPENGL)
+    window.SetOffScreenRendering(True)
+    window.SetMultiSamples(0)
+    window.SetAlphaBitPlanes(True)
+    return window
