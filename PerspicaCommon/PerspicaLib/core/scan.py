@@ -1,10 +1,13 @@
 """What travels with a PET image besides its voxels. Patient identity never does."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+
+from PerspicaLib.core.decay import ISOTOPES
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,15 @@ class ScanFacts:
     decay_reference_s: float | None = None  # The time that the voxels are corrected to.
     position: str | None = None  # DICOM's code for how the subject lay, such as "HFP".
     sidecar: Mapping[str, Any] = field(default_factory=dict)  # Other BIDS fields, carried along.
+    flipped: tuple[str, ...] = ()  # The axes, of "R", "A" and "S", that the user has mirrored.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "flipped", tuple(self.flipped))
+        if self.half_life_s is None and self.radionuclide in ISOTOPES:
+            object.__setattr__(self, "half_life_s", ISOTOPES[self.radionuclide].half_life_s)
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
 
 
 @dataclass(frozen=True)

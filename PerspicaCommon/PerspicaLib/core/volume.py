@@ -32,6 +32,7 @@ class _Image:
     timing: Timing | None = None
     facts: ScanFacts = field(default_factory=ScanFacts)
     attributes: Mapping[str, str] = field(default_factory=dict)  # Others' MRML attributes.
+    history: Mapping[str, Any] | None = None  # The record of the step that made it, if ours.
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, such as `voxels`."""
@@ -70,6 +71,10 @@ class Volume(_Image):
 
     def frames(self) -> Iterator["Volume"]:
         yield self
+
+    def scaled(self, factors: np.ndarray) -> "Volume":
+        """The voxels times `factors[0]`, in floating point."""
+        return self.replace(voxels=_times(self.voxels, factors[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +123,28 @@ class DynamicVolume(_Image):
         else:
             voxels = self.array[index]
         timing = self.timing.of_frame(index) if self.timing else None
-        return Volume(voxels, self.ijk_to_ras, units=self.units, timing=timing, facts=self.facts)
+        shared: dict[str, Any] = {"units": self.units, "facts": self.facts, "history": self.history}
+        return Volume(voxels, self.ijk_to_ras, timing=timing, **shared)
 
     def frames(self) -> Iterator[Volume]:
         return map(self.frame, range(self.frame_count))
 
+    def scaled(self, factors: np.ndarray) -> "DynamicVolume":
+        """Each frame times its factor, in floating point, worked out as frames are asked for."""
+        frames = LazyFrames(
+            self.voxels.shape,
+            _float_type(self.voxels.dtype),
+            lambda index: _times(self.frame(index).array, factors[index]),
+        )
+        return self.replace(voxels=frames)
+
 
 Image = Volume | DynamicVolume
+
+
+def _float_type(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float64 if dtype == np.float64 else np.float32)
+
+
+def _times(voxels: np.ndarray, factor: float) -> np.ndarray:
+    return np.multiply(voxels, float(factor), dtype=_float_type(voxels.dtype))
