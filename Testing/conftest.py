@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from PerspicaLib.core.errors import collect_warnings
 
 ROOT = Path(__file__).parent.parent
 
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
 # VTK's wrappers warn at import, and crash if a filter turns that into an error.
@@ -62,6 +64,18 @@ def scene(request):
     current_scene().Clear(0)
     request.getfixturevalue("faults")
     return current_scene()
+
+
+@pytest.fixture
+def host(scene):
+    """The test host with all modules loaded. No thread may outlive it."""
+    from perspica_host.host import Host
+
+    threads = set(threading.enumerate())
+    running = Host()
+    yield running
+    running.close()
+    assert not [thread.name for thread in set(threading.enumerate()) - threads]
 
 
 @dataclass

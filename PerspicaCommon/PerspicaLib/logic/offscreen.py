@@ -12,7 +12,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.logic.scene import application_logic, current_scene
-from PerspicaLib.logic.views import SLICE_ORIENTATIONS
+from PerspicaLib.logic.views import SLICE_ORIENTATIONS, desktop_three_d_views
 
 _THREE_D_MANAGERS = (
     "vtkMRMLCameraDisplayableManager",
@@ -23,6 +23,7 @@ _THREE_D_MANAGERS = (
     "vtkMRMLMarkupsDisplayableManager",
 )
 _SLICE_MANAGERS = (
+    "vtkMRMLCrosshairDisplayableManager",
     "vtkMRMLModelSliceDisplayableManager",
     "vtkMRMLSegmentationsDisplayableManager2D",
     "vtkMRMLMarkupsDisplayableManager",
@@ -37,9 +38,7 @@ _open_views: list["OffscreenView"] = []
 def three_d_views() -> list[tuple[Any, Any]]:
     """The view node and renderer of every live 3D view, in the desktop's layout or offscreen."""
     views = [(v.node, v.renderer) for v in _open_views if isinstance(v, OffscreenThreeDView)]
-    manager = slicer.app.layoutManager() if hasattr(slicer, "app") else None
-    for index in range(manager.threeDViewCount if manager else 0):
-        view = manager.threeDWidget(index).threeDView()
+    for view in desktop_three_d_views():
         pair = (view.mrmlViewNode(), view.renderWindow().GetRenderers().GetFirstRenderer())
         if pair not in views:
             views.append(pair)
@@ -73,6 +72,11 @@ class OffscreenView:
         self.managers.Initialize(factory, self.renderer)
         self.managers.SetMRMLDisplayableNode(node)
         _open_views.append(self)
+        node.Modified()  # Tells those who keep something per view that there is a new one.
+
+    def resize(self, size: tuple[int, int]) -> None:
+        self.window.SetSize(*size)
+        self._interactor.SetSize(*size)
 
     def render(self) -> None:
         self.window.Render()
@@ -144,9 +148,13 @@ class OffscreenSliceView(OffscreenView):
         factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
         self._show(node, factory, _SLICE_MANAGERS)
 
+    def resize(self, size: tuple[int, int]) -> None:
+        super().resize(size)
+        self.logic.ResizeSliceNode(*size)
+
     def render(self) -> None:
-        if tuple(self.node.GetDimensions()[:2]) != self.window.GetSize():
-            self.logic.ResizeSliceNode(*self.window.GetSize())
+        if tuple(self.node.GetDimensions()[:2]) != self.window.GetSize():  # A loaded scene's.
+            self.resize(self.window.GetSize())
         source = self.logic.GetImageDataConnection()
         self._image.GetMapper().SetInputConnection(source)
         self._image.SetVisibility(source is not None)

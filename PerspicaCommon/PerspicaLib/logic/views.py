@@ -21,6 +21,15 @@ def show_volume(
         _fit(_slice_logics())
 
 
+def show_loaded(nodes: Iterable[Any]) -> None:
+    """Show the first image among newly loaded nodes, as Slicer's own readers do."""
+    for shown in map(shown_volume, nodes):
+        if shown and shown.IsA("vtkMRMLScalarVolumeNode"):
+            show_volume(shown)
+            centre_three_d_views()
+            return
+
+
 def show_side_by_side(first: Any, second: Any, under: Any = None, opacity: float = 0.6) -> None:
     """Show two volumes in two rows of three slice views, each over `under` if it is given."""
     set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView)
@@ -60,11 +69,17 @@ def jump_slices(position: Iterable[float]) -> None:
 
 def centre_three_d_views() -> None:
     """Point the desktop's 3D views at what they show."""
-    manager = slicer.app.layoutManager() if hasattr(slicer, "app") else None
-    for index in range(manager.threeDViewCount if manager else 0):
-        view = manager.threeDWidget(index).threeDView()
+    for view in desktop_three_d_views():
         view.resetFocalPoint()
         view.resetCamera(False, True, True)
+
+
+def desktop_three_d_views() -> list[Any]:
+    """The layout's qMRMLThreeDView widgets. There are none without a main window."""
+    manager = slicer.app.layoutManager() if hasattr(slicer, "app") else None
+    if manager is None:
+        return []
+    return [manager.threeDWidget(index).threeDView() for index in range(manager.threeDViewCount)]
 
 
 def _layout_node() -> Any:

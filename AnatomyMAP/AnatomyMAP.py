@@ -1,0 +1,37 @@
+"""Declares AnatomyMAP to Slicer. The work is in AnatomyMAPLib."""
+
+from typing import Any
+
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
+
+from PerspicaLib.panel import module
+
+
+class AnatomyMAP(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        module.declare(
+            self,
+            title="Anatomy MAP",
+            help_text=(
+                "Corrects brain PET for partial volume with tissue maps from an MR, starting from "
+                "a sinogram or from a reconstructed image."
+            ),
+            paper=(
+                "Baete et al., Evaluation of anatomy based reconstruction for partial volume "
+                "correction in brain FDG-PET"
+            ),
+            sample="Brain PET with tissue maps",
+        )
+
+
+class AnatomyMAPWidget(module.Widget):
+    pass
+
+
+class AnatomyMAPLogic(module.Logic):
+    pass
+
+
+class AnatomyMAPTest(module.Test):
+    pass

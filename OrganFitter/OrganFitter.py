@@ -1,0 +1,37 @@
+"""Declares OrganFitter to Slicer. The work is in OrganFitterLib."""
+
+from typing import Any
+
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
+
+from PerspicaLib.panel import module
+
+
+class OrganFitter(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        module.declare(
+            self,
+            title="Organ Fitter",
+            help_text=(
+                "Finds a mouse's organs in a PET scan and gives their time-activity curves. Click "
+                "the kidneys, heart and bladder; a phantom fitted to them places the rest."
+            ),
+            paper=(
+                "Kremslehner, Computer-Assisted Localization of Mice Organs in Micro Positron "
+                "Emission Tomography"
+            ),
+            sample="Dynamic mouse PET",
+        )
+
+
+class OrganFitterWidget(module.Widget):
+    pass
+
+
+class OrganFitterLogic(module.Logic):
+    pass
+
+
+class OrganFitterTest(module.Test):
+    pass
