@@ -1,1 +1,5 @@
-"""MRML nodes in, MRML nodes out."""
+"""Lenses on MRML nodes."""
+
+from LensRenderingLib.logic.lenses import Logic
+
+__all__ = ["Logic"]

@@ -1,0 +1,143 @@
+"""The modes in which Slicer cannot show a lens, each with the switch that ends it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+
+from LensRenderingLib.logic import nodes, sources
+from LensRenderingLib.logic.placing import place_lenses
+from LensRenderingLib.logic.rendering import (
+    GPU_DISPLAY,
+    is_rendered,
+    rendering_displays,
+    show_rendering,
+)
+from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.logic.scene import module_logic, nodes_of
+from PerspicaLib.logic.transforms import parent_to_world
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why a lens is not shown as it should be. `fix()` does what `remedy` says, if there is one."""
+
+    text: str
+    remedy: str = ""
+    fix: Callable[[], object] = lambda: None
+
+
+def find_obstacles(volume: Any) -> list[Obstacle]:
+    return [*_of_displays(volume), *_of_views(volume), *_of_geometry(volume), *_of_lenses(volume)]
+
+
+def has_own_ray_caster(display: Any) -> bool:
+    """Whether another module has replaced VTK's whole shader, which lenses add their code to."""
+    node = display.GetShaderPropertyNode()
+    return bool(node and node.GetShaderProperty().HasFragmentShaderCode())
+
+
+def _of_displays(volume: Any) -> Iterator[Obstacle]:
+    if not is_rendered(volume):
+        yield Obstacle(
+            f"Volume rendering of '{volume.GetName()}' is off.",
+            "Turn it on",
+            lambda: show_rendering(volume),
+        )
+    for display in rendering_displays(volume):
+        if not display.IsA(GPU_DISPLAY):
+            method = "CPU" if "CPU" in display.GetClassName() else "Multi-volume"
+            yield Obstacle(
+                f"{method} rendering runs no shader of a single volume, so it shows no lens.",
+                "Switch to GPU ray casting",
+                _use_gpu,
+            )
+        elif has_own_ray_caster(display):
+            yield Obstacle(
+                "Another module has replaced this volume's whole shader. Turn its effect off."
+            )
+
+
+def _use_gpu() -> None:
+    logic = module_logic("VolumeRendering")
+    first = nodes_of("vtkMRMLVolumeRenderingDisplayNode")[0]
+    if first.IsA(GPU_DISPLAY):  # Slicer looks only at the first, and would see nothing to change.
+        logic.ChangeVolumeRenderingMethod("vtkMRMLCPURayCastVolumeRenderingDisplayNode")
+    logic.ChangeVolumeRenderingMethod(GPU_DISPLAY)
+
+
+def _of_views(volume: Any) -> Iterator[Obstacle]:
+    displays = rendering_displays(volume)
+    views = [
+        view
+        for view in nodes_of("vtkMRMLViewNode")
+        if any(display.IsDisplayableInView(view.GetID()) for display in displays)
+    ]
+    composite = slicer.vtkMRMLViewNode.Composite
+    if projecting := [view for view in views if view.GetRaycastTechnique() != composite]:
+        yield Obstacle(
+            f"Maximum or minimum intensity projection, in {_names(projecting)}, keeps one value "
+            "of each ray, so it shows no lens.",
+            "Switch to composite rendering",
+            lambda: [view.SetRaycastTechnique(composite) for view in projecting],
+        )
+    if shadowed := [view for view in views if view.GetShadowsVisibility()]:
+        yield Obstacle(
+            f"Ambient shadows, in {_names(shadowed)}, do not see what a lens draws, and fall "
+            "in the wrong places.",
+            "Turn shadows off",
+            lambda: [view.SetShadowsVisibility(False) for view in shadowed],
+        )
+
+
+def _names(views: list[Any]) -> str:
+    return ", ".join(f"view {view.GetLayoutLabel() or view.GetLayoutName()}" for view in views)
+
+
+def _of_geometry(volume: Any) -> Iterator[Obstacle]:
+    if not sources.has_voxels(volume):
+        yield Obstacle(f"'{volume.GetName()}' is empty. Choose a volume that holds an image.")
+    elif _is_linear(volume) and np.linalg.det(sources.world_grid(volume).ijk_to_ras) < 0:
+        yield Obstacle(
+            f"'{volume.GetName()}' is mirrored, by its transform or its own axes, and Slicer "
+            "cannot render a mirrored volume.",
+            "Harden it, and reverse its slices",
+            lambda: _unmirror(volume),
+        )
+
+
+def _is_linear(node: Any) -> bool:
+    parent = node.GetParentTransformNode()
+    return parent is None or bool(parent.IsTransformToWorldLinear())
+
+
+def _unmirror(volume: Any) -> None:
+    """Every voxel stays where it is in the world."""
+    if np.linalg.det(parent_to_world(volume)) < 0:
+        volume.HardenTransform()
+    matrix = vtk.vtkMatrix4x4()
+    volume.GetIJKToRASMatrix(matrix)
+    if matrix.Determinant() < 0:
+        with slicer.util.NodeModify(volume):
+            slicer.vtkMRMLVolumeNode.ReverseSliceOrder(volume.GetImageData(), matrix)
+            volume.SetIJKToRASMatrix(matrix)
+            slicer.util.arrayFromVolumeModified(volume)
+
+
+def _of_lenses(volume: Any) -> Iterator[Obstacle]:
+    try:
+        nodes.outside_of(volume)
+    except PerspicaError as error:
+        yield Obstacle(f"No lens is drawn. {error}")
+    yield from map(Obstacle, place_lenses(volume).faults)
+    for lens in nodes.lens_nodes(volume):
+        if not _is_linear(lens):
+            yield Obstacle(
+                f"'{lens.GetName()}' lies under the warping transform "
+                f"'{lens.GetParentTransformNode().GetName()}'. It moves with it, but cannot bend.",
+                "Harden the lens's transform",
+                lens.HardenTransform,
+            )

@@ -1,0 +1,70 @@
+"""Pictures of one volume without a display."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+
+from LensRenderingLib.core.camera import cameras_for
+from LensRenderingLib.core.settings import PictureSettings
+from LensRenderingLib.logic import sources
+from LensRenderingLib.logic.nodes import remove_node
+from LensRenderingLib.logic.rendering import rendering_displays
+from PerspicaLib.logic.offscreen import OffscreenThreeDView
+from PerspicaLib.logic.scene import module_logic
+
+
+class Studio(OffscreenThreeDView):
+    """A 3D view that is aimed at one volume, and leaves no node behind when it is closed.
+
+    The camera has `frames` places in one turn. With `alone`, nothing else in the scene shows.
+    """
+
+    def __init__(
+        self, volume: Any, settings: PictureSettings, *, frames: int = 1, alone: bool = False
+    ) -> None:
+        super().__init__(settings.size, name="LensStudio")
+        self._volume = volume
+        self._alone = alone
+        self._centre, sides = sources.world_box(volume)
+        self._poses = cameras_for(self._centre, sides, settings, np.arange(frames) * 360 / frames)
+        node = self.node
+        with slicer.util.NodeModify(node):
+            node.SetBoxVisible(False)
+            node.SetAxisLabelsVisible(False)
+            node.SetBackgroundColor(settings.background)
+            node.SetBackgroundColor2(settings.background)
+            node.SetVolumeRenderingQuality(node.Normal)
+            node.SetRenderMode(node.Orthographic if settings.parallel else node.Perspective)
+        self.aim()
+
+    def aim(self, frame: int = 0) -> None:
+        """Move the camera to one of its places around the volume."""
+        pose, camera = self._poses[frame], self.camera
+        camera.SetFocalPoint(*self._centre)
+        camera.SetPosition(*pose.position)
+        camera.SetViewUp(*pose.up)
+        camera.SetViewAngle(pose.view_angle)
+        camera.SetParallelScale(pose.half_height)
+
+    def render(self) -> None:
+        if self._alone:
+            nodes = [
+                display.GetVolumePropertyNode() for display in rendering_displays(self._volume)
+            ]
+            looks = [node.GetVolumeProperty() for node in nodes if node]
+            for prop in self.renderer.GetViewProps():
+                if not (prop.IsA("vtkVolume") and prop.GetProperty() in looks):
+                    prop.VisibilityOff()
+        super().render()
+
+    @property
+    def mm_per_pixel(self) -> float:
+        """In parallel projection."""
+        return 2 * self.camera.GetParallelScale() / self.window.GetSize()[1]
+
+    def close(self) -> None:
+        camera = module_logic("Cameras").GetViewActiveCameraNode(self.node)
+        super().close()
+        remove_node(self.node)
+        remove_node(camera)
