@@ -1,1 +1,6 @@
 """MRML nodes in, MRML nodes out."""
+
+from TNVDeconvolutionLib.core.settings import TNVSettings
+from TNVDeconvolutionLib.logic.logic import Logic
+
+__all__ = ["Logic", "TNVSettings"]
