@@ -21,7 +21,13 @@ PRESETS = {
     "tissue": Preset(
         "MR: cut open",
         LensSettings(
-            shape="box", style="direct", colour_map="grey", opacity=1, shade=False, front="hide"
+            shape="box",
+            style="direct",
+            colour_map="grey",
+            opacity=1,
+            ramp=0,
+            shade=False,
+            front="hide",
         ),
         _SURFACE,
     ),
@@ -61,5 +67,5 @@ def find_preset(name: str) -> Preset:
 
 
 def suited_preset(levels: Levels) -> str:
-    """A preset that leaves the outside as the user has it."""
-    return "uptake" if levels.kind == "pet" else "figure4"
+    """The preset whose lens a new one starts as."""
+    return {"ct": "figure4", "pet": "uptake", "other": "tissue"}[levels.kind]

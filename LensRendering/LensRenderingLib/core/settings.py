@@ -64,6 +64,12 @@ class LensSettings(Settings):
     opacity: float = setting(
         0.8, "The opacity of one voxel at the top of the window.", minimum=0, maximum=1
     )
+    ramp: float = setting(
+        2.0,
+        "Opacity rises through the window with this power. At 0 all of the window is solid.",
+        minimum=0,
+        maximum=8,
+    )
     shade: bool = setting(True, "Light the direct style.")
     front: Front = setting(
         "show",

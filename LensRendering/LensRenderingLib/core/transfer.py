@@ -30,13 +30,13 @@ class Table:
 
 
 def window_table(settings: LensSettings) -> Table:
-    """The colour map over the window, with opacity that rises as the square of the value."""
+    """The colour map over the window and nothing below it."""
     assert settings.window is not None
     share = np.linspace(0, 1, TABLE_SIZE)
     colours = np.array(_COLOUR_MAPS[settings.colour_map], dtype=float)
     stops = np.linspace(0, 1, len(colours))
     channels = [np.interp(share, stops, channel) for channel in colours.T]
-    rgba = np.column_stack([*channels, settings.opacity * share**2])
+    rgba = np.column_stack([*channels, settings.opacity * share**settings.ramp * (share > 0)])
     return Table(*settings.window, rgba, settings.shade)
 
 

@@ -67,7 +67,7 @@ class Logic:
         _check_shape(settings, None)
         middle, sides = sources.world_box(volume)
         place = (np.zeros(3) if parent else middle) if centre is None else _vector(centre, "Centre")
-        radii = _radii(np.median(sides) / 4 if radius is None else radius, settings)
+        radii = _radii(np.median(sides) / 5 if radius is None else radius, settings)
         with LIVE.editing(), undone_on_error():
             if nodes.shared_node(volume) is None:
                 nodes.new_shared_node(volume, was_hidden=not is_rendered(volume))

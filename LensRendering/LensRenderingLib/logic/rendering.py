@@ -45,6 +45,7 @@ def _suit(node: Any, volume: Any) -> None:
         for value, *rgb, alpha in suited_points(levels_of(volume), across):
             colours.AddRGBPoint(value, *rgb)
             opacity.AddPoint(value, alpha)
+        look.GetStoredGradientOpacity().AddSegment(0, 1, 255, 1)
         look.SetInterpolationTypeToLinear()
         look.ShadeOn()
         look.SetAmbient(0.35)

@@ -53,9 +53,9 @@ class Studio(OffscreenThreeDView):
                 display.GetVolumePropertyNode() for display in rendering_displays(self._volume)
             ]
             looks = [node.GetVolumeProperty() for node in nodes if node]
-            for prop in self.renderer.GetViewProps():
-                if not (prop.IsA("vtkVolume") and prop.GetProperty() in looks):
-                    prop.VisibilityOff()
+            for layer in self.window.GetRenderers():  # Handles have a layer of their own.
+                for prop in layer.GetViewProps():
+                    prop.SetVisibility(prop.IsA("vtkVolume") and prop.GetProperty() in looks)
         super().render()
 
     @property

@@ -54,7 +54,7 @@ void lensDrawDirect(LensLook look, LensSpan piece)
         vec3 differences = lensDifferences(source, point);
         float edge = smoothstep(0.0, 0.15, length(differences) / (table.y - table.x));
         vec3 lit = lensShaded(colour.rgb, lensWorldNormal(source, differences));
-        colour.rgb = mix(0.9 * colour.rgb, lit, edge);
+        colour.rgb = mix(colour.rgb, lit, 0.7 * edge);
       }
       float alpha = lensThicker(colour.a, thickness * voxels * table.z);
       lensGather(vec4(colour.rgb, 1.0) * alpha, t >= segmentStart);
