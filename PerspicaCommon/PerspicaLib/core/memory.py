@@ -28,7 +28,13 @@ def format_size(size: float) -> str:
 
 
 def free_memory() -> int:
-    """Bytes that can be allocated now. Slicer does not bundle psutil."""
+    """Bytes that can be allocated now, and no more than `PERSPICA_MEMORY_MB` allows."""
+    limit = os.environ.get("PERSPICA_MEMORY_MB", "")
+    return min(_free_on_machine(), 1_000_000 * int(limit) if limit.isdecimal() else sys.maxsize)
+
+
+def _free_on_machine() -> int:
+    # Slicer does not bundle psutil.
     if sys.platform == "win32":
         status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, whose first field is its own size.
         ctypes.windll.kernel32.GlobalMemoryStatusEx(status)

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from PerspicaLib.core.errors import PerspicaError
@@ -12,6 +13,7 @@ from PerspicaLib.core.errors import PerspicaError
 PathLike = str | os.PathLike[str]
 
 _INNER_ENDINGS = (".nii", ".seq", ".seg", ".igs", ".img", ".bin")
+_files_read: ContextVar[set[Path] | None] = ContextVar("files_read", default=None)
 
 
 def split_ending(path: PathLike) -> tuple[str, str]:
@@ -32,7 +34,20 @@ def existing_file(path: PathLike) -> Path:
         raise PerspicaError(f"{path} does not exist. Check the path.")
     if path.stat().st_size == 0:
         raise PerspicaError(f"{path} is empty. Copy or export it again.")
+    if (read := _files_read.get()) is not None:
+        read.add(path.absolute())
     return path
+
+
+@contextmanager
+def noting_files_read() -> Iterator[set[Path]]:
+    """Gather the files that readers open in this block, those that headers point to included."""
+    read: set[Path] = set()
+    token = _files_read.set(read)
+    try:
+        yield read
+    finally:
+        _files_read.reset(token)
 
 
 def find_beside(path: Path, name: str) -> Path | None:

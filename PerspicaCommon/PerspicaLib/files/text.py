@@ -60,6 +60,17 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
+def split_numbers(text: str) -> list[str]:
+    """The words of a typed list. "4,5" is one number; "4,4,6", "4, 4, 6" and "4;4;6" are three."""
+    commas_part = re.search(r",\S*,|\.\S*,|,\S*\.", text.replace(";", " "))
+    return list(filter(None, re.split(r"[\s;,]+" if commas_part else r",?\s+|;|,$", text.strip())))
+
+
+def is_number(text: str) -> bool:
+    """Whether text is a number as programs write it."""
+    return bool(_NUMBER.fullmatch(text))
+
+
 def parse_number(text: str, where: str) -> float:
     """A finite number with a decimal point or comma. `where` starts the error's text.
 
@@ -72,6 +83,6 @@ def parse_number(text: str, where: str) -> float:
     if grouped and (grouped["group"] in "' " or len(re.findall("[.,]", cleaned)) > 1):
         cleaned = cleaned.replace(grouped["group"], "")
     cleaned = cleaned.replace(",", ".")
-    if not _NUMBER.fullmatch(cleaned) or abs(float(cleaned)) == float("inf"):
+    if not is_number(cleaned) or abs(float(cleaned)) == float("inf"):
         raise PerspicaError(f"{where}: '{text.strip()[:40]}' is not a number.")
     return float(cleaned)

@@ -12,7 +12,7 @@ import qt
 
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.settings import Setting
-from PerspicaLib.files.text import parse_number
+from PerspicaLib.files.text import parse_number, split_numbers
 
 _UNBOUNDED = 1_000_000_000
 
@@ -127,10 +127,8 @@ class Text(Control):
             return None
         if not self.setting.is_tuple:
             return self._item(text)
-        # A lone comma between digits is a decimal comma; "4,4,6" and "4, 4, 6" are lists.
-        commas_part = self.setting.kind is str or re.search(r",\S*,|\.\S*,|,\S*\.", text)
-        words = re.split(r"[\s;,]+" if commas_part else r",?\s+|;|,$", text.strip())
-        return [self._item(word) for word in words if word]
+        words = re.findall(r"[^\s;,]+", text) if self.setting.kind is str else split_numbers(text)
+        return list(map(self._item, words))
 
     def write(self, value: Any) -> None:
         items = value if isinstance(value, list) else [] if value is None else [value]
