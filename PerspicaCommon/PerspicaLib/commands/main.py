@@ -1,5 +1,6 @@
 """The `perspica` command."""
 
+import functools
 import importlib
 import json
 import sys
@@ -8,12 +9,14 @@ from collections.abc import Sequence
 import click
 
 from PerspicaLib import __version__
+from PerspicaLib.commands.command import Command
 from PerspicaLib.commands.plugin import load_plugin, plugin_names
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.progress import Cancelled
 
 # Each is the function of that name in the file of that name.
 _SHARED_COMMANDS = ("demo", "info", "convert", "batch")
+MENDABLE = (click.ClickException, PerspicaError, OSError, MemoryError)
 
 
 class _Commands(click.Group):
@@ -50,12 +53,29 @@ def main(args: Sequence[str] | None = None) -> int:
         return 0
     except (click.Abort, Cancelled):
         message, code = "Cancelled.", 130
-    except (click.ClickException, PerspicaError, OSError, MemoryError) as error:
+    except MENDABLE as error:
         message, code = error_text(error), 2
     click.echo(f"Error: {message}", err=True)
     if "--json" in words:
         click.echo(json.dumps({"error": message}))
     return code
+
+
+@functools.cache
+def find_command(name: str) -> Command:
+    """The command that words such as "organs fit" name."""
+    found: click.Command | None = perspica
+    context = click.Context(perspica)
+    choices: list[str] = []
+    for word in name.split():
+        if isinstance(found, click.Group):
+            choices, found = found.list_commands(context), found.get_command(context, word)
+        else:
+            found = None
+    if isinstance(found, Command):
+        return found
+    choices = found.list_commands(context) if isinstance(found, click.Group) else choices
+    raise PerspicaError(f"'{name}' is not a command. Choose from: {', '.join(choices)}.")
 
 
 def error_text(error: BaseException) -> str:
@@ -66,6 +86,8 @@ def error_text(error: BaseException) -> str:
         text = "The memory ran out. Use a smaller image, or a machine with more."
     elif isinstance(error, OSError) and error.filename:
         text = f"{error.filename}: {error.strerror}."
+    elif isinstance(error, click.ClickException):
+        text = error.format_message()
     else:
         text = str(error)
     return " ".join(text.split())
