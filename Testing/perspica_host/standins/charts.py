@@ -2,8 +2,6 @@
 
 import numpy as np
 import vtk
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from PySide6 import QtGui, QtWidgets
 
 from perspica_host.standins.parts import SceneUser
@@ -31,6 +29,9 @@ class qMRMLPlotView(SceneUser, QtWidgets.QWidget):
         self.update()
 
     def paintEvent(self, event):
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
         figure = Figure((self.width() / 80, self.height() / 80), 80, layout="tight")
         if chart := self.view_node and self.view_node.GetPlotChartNode():
             _plot(figure.subplots(), chart)
