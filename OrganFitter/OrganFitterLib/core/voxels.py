@@ -1,0 +1,131 @@
+"""Sets of voxels, held as sorted indices into the flattened array."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.core.grid import Grid
+from PerspicaLib.core.resample import resample
+from PerspicaLib.core.volume import Volume
+
+MAX_LABELS = 1000
+MAX_LABEL_VALUE = 2**31 - 1
+
+Box = tuple[slice, ...]
+
+
+def as_labels(volume: Volume, source: str) -> Volume:
+    """A label map in the smallest integer type that holds it. `source` starts an error's text."""
+    array = volume.array
+    if array.dtype.kind == "f":
+        array = np.rint(np.nan_to_num(array, nan=0, posinf=-1, neginf=-1))
+    whole = array is volume.array or not (np.abs(array - volume.array) > 1e-3).any()
+    if not whole or array.min() < 0 or array.max() > MAX_LABEL_VALUE:
+        raise PerspicaError(
+            f"{source} is not a label map: its values are not all whole numbers from 0 up. Check "
+            "that it is the right image, and that it was resampled by nearest neighbour."
+        )
+    if not array.any():
+        raise PerspicaError(f"{source} holds no label: every voxel is 0. Choose another.")
+    labels = array.astype(np.min_scalar_type(int(array.max())), copy=False)
+    if labels.max() > MAX_LABELS and (count := len(np.unique(labels[labels > 0]))) > MAX_LABELS:
+        raise PerspicaError(
+            f"{source} has {count} different values, and a label map may have {MAX_LABELS}. Check "
+            "that it is the right image."
+        )
+    return volume.replace(voxels=labels)
+
+
+def voxels_by_label(labels: np.ndarray) -> dict[int, np.ndarray]:
+    """The voxels of each label but 0."""
+    flat = labels.ravel()
+    voxels = np.flatnonzero(flat)
+    voxels = voxels[np.argsort(flat[voxels], kind="stable")]
+    values = flat[voxels]
+    parts = np.split(voxels, np.flatnonzero(values[1:] != values[:-1]) + 1)
+    return {int(flat[part[0]]): part for part in parts if part.size}
+
+
+def indices(voxels: np.ndarray, grid: Grid) -> np.ndarray:
+    """The (i, j, k) of each voxel."""
+    return np.stack(np.unravel_index(voxels, grid.shape)[::-1], axis=-1)
+
+
+def positions(voxels: np.ndarray, grid: Grid) -> np.ndarray:
+    return grid.to_ras(indices(voxels, grid))
+
+
+def some(items: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` items, spread by the golden ratio so that no row length resonates."""
+    if len(items) <= count:
+        return items
+    return items[(np.arange(count) * 0.6180339887498949 % 1 * len(items)).astype(int)]
+
+
+def inside(points: ArrayLike, grid: Grid) -> np.ndarray:
+    """Which RAS points lie in a voxel of the grid."""
+    ijk = grid.to_ijk(points)
+    return np.all((ijk >= -0.5) & (ijk < np.array(grid.shape[::-1]) - 0.5), axis=-1)
+
+
+def values_at(array: np.ndarray, ijk: np.ndarray) -> np.ndarray:
+    """The value of the nearest voxel for indices of shape (3, ...); 0 outside the array."""
+    within = np.ones(ijk.shape[1:], bool)
+    flat = np.zeros(ijk.shape[1:], np.intp)
+    for size, along in zip(array.shape, ijk[::-1], strict=True):
+        within &= (along >= -0.5) & (along < size - 0.5)
+        flat *= size
+        flat += (along + 0.5).clip(0, size - 1).astype(np.intp)
+    return np.where(within, array.ravel()[flat], array.dtype.type(0))
+
+
+def sample(volume: Volume, points: np.ndarray) -> np.ndarray:
+    """The value of the nearest voxel for RAS points of shape (..., 3); 0 outside."""
+    return values_at(volume.array, np.moveaxis(volume.grid.to_ijk(points), -1, 0))
+
+
+def box_around(points: np.ndarray, grid: Grid, margin: float = 0) -> Box:
+    """The part of the grid, perhaps empty, within `margin` mm of the bounds of RAS points."""
+    ijk = grid.to_ijk(points).reshape(-1, 3)
+    pad = margin * np.linalg.norm(grid.ras_to_ijk[:3, :3], axis=1)
+    size = np.array(grid.shape[::-1])
+    low = np.floor(ijk.min(axis=0) - pad).clip(0, size).astype(int)
+    high = np.ceil(ijk.max(axis=0) + pad + 1).clip(0, size).astype(int)
+    return tuple(itertools.starmap(slice, zip(low[::-1], high[::-1], strict=True)))
+
+
+def box_grid(grid: Grid, box: Box) -> Grid:
+    matrix = grid.ijk_to_ras.copy()
+    matrix[:3, 3] = grid.to_ras([side.start for side in box[::-1]])
+    return Grid(tuple(side.stop - side.start for side in box), matrix)
+
+
+def voxels_in_box(mask: np.ndarray, box: Box, grid: Grid) -> np.ndarray:
+    """The voxels of the whole grid that a mask of one box holds."""
+    local = np.nonzero(mask)
+    whole = tuple(index + side.start for index, side in zip(local, box, strict=True))
+    return np.asarray(np.ravel_multi_index(whole, grid.shape))
+
+
+def region_voxels(region: Volume, grid: Grid) -> np.ndarray:
+    """The voxels of `grid` whose centres lie in a mask that is on any grid."""
+    box = box_around(region.grid.corners, grid)
+    if any(side.start == side.stop for side in box):
+        return np.zeros(0, np.intp)
+    mask = resample(region, box_grid(grid, box), "nearest").array
+    return voxels_in_box(mask, box, grid)
+
+
+def merge_masks(masks: Mapping[int, Volume]) -> Volume:
+    """One label map from masks that were cut out of one lattice. The smaller wins an overlap."""
+    lattice = next(iter(masks.values())).grid
+    ijk = lattice.to_ijk(np.concatenate([mask.grid.corners for mask in masks.values()]))
+    low, high = np.rint(ijk.min(axis=0) + 0.5)[::-1], np.rint(ijk.max(axis=0) + 0.5)[::-1]
+    grid = box_grid(lattice, tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True)))
+    labels = np.zeros(grid.shape, np.min_scalar_type(max(masks)))
+    for value in sorted(masks, key=lambda value: -np.count_nonzero(masks[value].array)):
+        np.put(labels, region_voxels(masks[value], grid), value)
+    return Volume(labels, grid.ijk_to_ras)

@@ -1,0 +1,1 @@
+"""Label tables, atlases and curves as files."""

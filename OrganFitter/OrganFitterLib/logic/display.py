@@ -1,0 +1,100 @@
+"""How picks, fitted organs, the atlas and the PET's projection are shown."""
+
+from typing import Any
+
+import slicer
+import vtk
+
+from OrganFitterLib.core.organs import BODY
+from PerspicaLib.logic.scene import current_scene, module_logic, nodes_of
+
+PROJECTION_VIEW, ATLAS_VIEW, ORGANS_VIEW = "OrganProjection", "OrganAtlas", "1"
+
+_LAYOUT_ID = 7406  # Slicer leaves the numbers from 100 up to extensions.
+_SLICE = (
+    '<item><view class="vtkMRMLSliceNode" singletontag="{}">'
+    '<property name="orientation" action="default">{}</property></view></item>'
+)
+_THREE_D = (
+    '<item><view class="vtkMRMLViewNode" singletontag="{}">'
+    '<property name="viewlabel" action="default">{}</property></view></item>'
+)
+_ROWS = (
+    map(_SLICE.format, ("Red", "Green", "Yellow"), ("Axial", "Coronal", "Sagittal")),
+    map(_THREE_D.format, (PROJECTION_VIEW, ATLAS_VIEW, ORGANS_VIEW), ("MIP", "Atlas", "1")),
+)
+_LAYOUT = '<layout type="vertical">{}</layout>'.format(
+    "".join(f'<item><layout type="horizontal">{"".join(row)}</layout></item>' for row in _ROWS)
+)
+_PEAK_SHARE = 0.4  # The hottest organ, often the bladder, saturates so that the others show.
+
+
+def style_organs(node: Any) -> None:
+    """Outlines that leave the PET visible in slices, and a body that can be seen through."""
+    display = node.GetDisplayNode()
+    with slicer.util.NodeModify(display):
+        display.SetOpacity2DFill(0.15)
+        if node.GetSegmentation().GetSegment(BODY):
+            display.SetSegmentOpacity3D(BODY, 0.2)
+            display.SetSegmentVisibility2DFill(BODY, False)
+
+
+def arrange_views() -> bool:
+    """Three slices over the projection, the atlas and the organs. False with no main window."""
+    layout = current_scene().GetFirstNodeByClass("vtkMRMLLayoutNode")
+    if layout is None:
+        return False
+    if not layout.IsLayoutDescription(_LAYOUT_ID):
+        layout.AddLayoutDescription(_LAYOUT_ID, _LAYOUT)
+    layout.SetViewArrangement(_LAYOUT_ID)
+    views = [view_node(name) for name in (PROJECTION_VIEW, ATLAS_VIEW)]
+    for view in filter(None, views):
+        view.SetBoxVisible(False)
+        view.SetAxisLabelsVisible(False)
+    return all(views)
+
+
+def view_node(name: str) -> Any:
+    return current_scene().GetSingletonNode(name, "vtkMRMLViewNode")
+
+
+def keep_to_views(node: Any, *names: str, slices: bool = True) -> None:
+    """Show a node in these 3D views alone, once they exist."""
+    if node is None or node.GetDisplayNode() is None or view_node(ATLAS_VIEW) is None:
+        return
+    views = [*filter(None, map(view_node, names)), *(nodes_of("vtkMRMLSliceNode") * slices)]
+    node.GetDisplayNode().SetViewNodeIDs([view.GetID() for view in views])
+
+
+def window_on_organs(volume: Any) -> None:
+    display = volume.GetDisplayNode()
+    display.SetAndObserveColorNodeID("vtkMRMLColorTableNodeInvertedGrey")
+    display.SetAutoWindowLevel(False)
+    display.SetWindowLevelMinMax(0, _top(volume))
+
+
+def show_projection(volume: Any) -> None:
+    """A maximum intensity projection, in its own view: the technique is a setting of the view."""
+    view = view_node(PROJECTION_VIEW)
+    if view is None:
+        return
+    view.SetRaycastTechnique(view.MaximumIntensityProjection)
+    view.SetBackgroundColor(1, 1, 1)
+    view.SetBackgroundColor2(1, 1, 1)
+    logic = module_logic("VolumeRendering")
+    display = logic.GetFirstVolumeRenderingDisplayNode(volume)
+    display = display or logic.CreateDefaultVolumeRenderingNodes(volume)
+    display.SetViewNodeIDs([view.GetID()])
+    colour, opacity = vtk.vtkColorTransferFunction(), vtk.vtkPiecewiseFunction()
+    for value, grey in ((0, 1), (_top(volume), 0)):
+        colour.AddRGBPoint(value, grey, grey, grey)
+        opacity.AddPoint(value, 1)
+    properties = display.GetVolumePropertyNode()
+    properties.SetColor(colour)
+    properties.SetScalarOpacity(opacity)
+    properties.GetVolumeProperty().ShadeOff()
+    display.SetVisibility(True)
+
+
+def _top(volume: Any) -> float:
+    return max(_PEAK_SHARE * volume.GetImageData().GetScalarRange()[1], 1e-30)
