@@ -1,0 +1,1 @@
+"""The four calibrations: pivot, landmarks, temporal and N-wire probe."""

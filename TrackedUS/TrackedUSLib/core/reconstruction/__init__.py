@@ -1,0 +1,1 @@
+"""Volumes from tracked frames: pasting pixels into voxels, then filling the holes."""

@@ -1,0 +1,1 @@
+"""PLUS's file formats."""
