@@ -79,7 +79,7 @@ class ScanOverrides(Settings):
             "units": self.voxel_units or image.units,
             "timing": self._timing(image),
             "facts": self._facts(image.facts),
-            "ijk_to_ras": self._turn(image) @ image.ijk_to_ras,
+            "ijk_to_ras": self.turn(image) @ image.ijk_to_ras,
         }
         changed: Any = image.replace(**changes)
         return changed, _renormalising(image, changed)
@@ -136,7 +136,8 @@ class ScanOverrides(Settings):
         first = (self.frame_starts or (old.start_s if old else (0.0,)))[0]
         return Timing(tuple(first + np.cumsum(durations) - durations), tuple(durations))
 
-    def _turn(self, image: Image) -> np.ndarray:
+    def turn(self, image: Image) -> np.ndarray:
+        """What `position` and `flip` do to the image's place, as a 4x4 matrix."""
         was = image.facts.position
         turn = gantry_to_ras(self.position or was) @ gantry_to_ras(was).T
         mirror = np.diag([-1.0 if axis in self.flip else 1.0 for axis in "RAS"])

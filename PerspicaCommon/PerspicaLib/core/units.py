@@ -23,6 +23,7 @@ BQ_PER_ML = {
     name: BQ_PER[name.split("/")[0]]
     for name in ("Bq/ml", "kBq/ml", "MBq/cc", "nCi/cc", "uCi/cc", "mCi/cc")
 }
+SMALLEST_DOSE_BQ = 10_000
 NORMALISED = ("SUV", "%ID/g")
 UNITS = (*BQ_PER_ML, *NORMALISED)
 
@@ -57,6 +58,11 @@ def becquerels(amount: float, unit: str) -> float | None:
     return next((amount * bq for name, bq in BQ_PER.items() if name.lower() == _plain(unit)), None)
 
 
+def dicom_dose_bq(dose: float | None) -> float | None:
+    """DICOM's RadionuclideTotalDose is in Bq or MBq, and only its size says which."""
+    return dose * 1e6 if dose and dose < SMALLEST_DOSE_BQ else dose or None
+
+
 def missing_for(image: Image, units: str = "SUV") -> list[str]:
     """What must be known before `image` can be given in `units`, such as "the body weight"."""
     source, target, facts = canonical_units(image.units), _target(units), image.facts
@@ -80,7 +86,8 @@ def conversion_factors(image: Image, units: str) -> np.ndarray:
     if target == RAW:
         return factors
     if _will_correct(image):
-        assert image.timing and facts.half_life_s
+        assert image.timing
+        assert facts.half_life_s
         factors = decay_factors(image.timing.start_s, image.timing.duration_s, facts.half_life_s)
         _require_plausible(factors.max(), "the scan's start and its last frame")
         warn("The image was not decay corrected. Its values are now, to the scan's time zero.")
@@ -152,7 +159,8 @@ def _bq_per_ml(units: str, image: Image) -> float:
     if units in BQ_PER_ML:
         return BQ_PER_ML[units]
     facts = image.facts
-    assert facts.dose_bq and facts.injection_s is not None
+    assert facts.dose_bq
+    assert facts.injection_s is not None
     elapsed = _reference_s(image) - facts.injection_s
     left = float(remaining(elapsed, facts.half_life_s)) if facts.half_life_s else 1.0
     _require_plausible(left, "injection and scan")

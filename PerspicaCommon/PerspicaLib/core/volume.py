@@ -11,6 +11,8 @@ import numpy as np
 
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.memory import require_memory
+from PerspicaLib.core.progress import SILENT, Progress
+from PerspicaLib.core.record import Record
 from PerspicaLib.core.scan import ScanFacts, SequenceIndex, Timing
 
 
@@ -140,6 +142,29 @@ class DynamicVolume(_Image):
 
 
 Image = Volume | DynamicVolume
+
+
+def reporting(image: Image, progress: Progress, text: str) -> Image:
+    """The same image, which reports to `progress` as its frames are read in turn."""
+    if isinstance(image, Volume):
+        return image
+
+    def read(index: int) -> np.ndarray:
+        progress.update(index / image.frame_count, text)
+        return image.frame(index).array
+
+    return image.replace(voxels=LazyFrames(image.voxels.shape, image.voxels.dtype, read))
+
+
+def in_memory(image: Image, progress: Progress = SILENT) -> Image:
+    return image.replace(voxels=reporting(image, progress, "Reading frames").array)
+
+
+def with_history(record: Record, image: Image) -> Record:
+    """The record of a result, holding that of the step which made the result's input."""
+    if not image.history:
+        return record
+    return dataclasses.replace(record, inputs={**record.inputs, "previous_step": image.history})
 
 
 def _float_type(dtype: np.dtype) -> np.dtype:

@@ -1,0 +1,1 @@
+"""One file for each image format. `PerspicaLib.files.images` chooses among them."""
