@@ -13,20 +13,20 @@ from PerspicaLib.core.scan import ScanFacts, Timing
 from PerspicaLib.core.settings import Settings, setting
 from PerspicaLib.core.units import (
     NORMALISED,
-    ImageT,
+    RAW,
     Units,
     canonical_units,
     conversion_factors,
     missing_for,
 )
-from PerspicaLib.core.volume import Image
+from PerspicaLib.core.volume import Image, ImageT
 
 
 @dataclass(frozen=True)
 class ScanOverrides(Settings):
     """Each value that is given replaces the scan's own."""
 
-    voxel_units: Units | None = setting(None, "The units that the input's voxels are in.")
+    voxel_units: Units | None = setting(None, "The units that the input's voxels are in.")  # noqa: RUF009
     dose_mbq: float | None = setting(
         None, "The activity injected, at the time of injection.", unit="MBq", above=0, label="Dose"
     )
@@ -53,7 +53,7 @@ class ScanOverrides(Settings):
     frame_starts: tuple[float, ...] = setting(
         (), "One for each frame, or the first one's where there are no gaps.", unit="s"
     )
-    position: Position | None = setting(
+    position: Position | None = setting(  # noqa: RUF009
         None,
         "How the subject really lay: head or feet first (HF, FF), then supine, prone, or on the "
         "right or left side (S, P, DR, DL). The image is turned about its centre.",
@@ -64,25 +64,24 @@ class ScanOverrides(Settings):
 
     def apply(self, image: ImageT) -> ImageT:
         """The image with these facts. One that is already in SUV is rescaled to follow them."""
-        changed, factors = self._restated(image)
-        if (factors != 1).any():
-            return changed.scaled(factors)  # type: ignore[return-value]
-        return changed
+        changed = self.restate(image)
+        factors = _renormalising(image, changed)
+        return changed.scaled(factors) if (factors != 1).any() else changed
 
     def factors(self, image: Image, units: str) -> np.ndarray:
         """For each frame, what takes the voxels of `image` to `units` under these facts."""
-        changed, factors = self._restated(image)
-        return conversion_factors(changed, units) * (1 if units.lower() == "raw" else factors)
+        changed = self.restate(image)
+        rescaling = 1 if units.lower() == RAW else _renormalising(image, changed)
+        return conversion_factors(changed, units) * rescaling
 
-    def _restated(self, image: ImageT) -> tuple[ImageT, np.ndarray]:
-        changes: dict[str, Any] = {
-            "units": self.voxel_units or image.units,
-            "timing": self._timing(image),
-            "facts": self._facts(image.facts),
-            "ijk_to_ras": self.turn(image) @ image.ijk_to_ras,
-        }
-        changed: Any = image.replace(**changes)
-        return changed, _renormalising(image, changed)
+    def restate(self, image: ImageT) -> ImageT:
+        """`apply` without the voxels: for showing the facts, or checking that they fit."""
+        return image.replace(
+            units=self.voxel_units or image.units,
+            timing=self._timing(image),
+            facts=self._facts(image.facts),
+            ijk_to_ras=self.turn(image) @ image.ijk_to_ras,
+        )
 
     def _facts(self, old: ScanFacts) -> ScanFacts:
         given: dict[str, Any] = {

@@ -5,17 +5,16 @@ corrected to, or else to its time zero. SUV is by body weight, and a millilitre 
 """
 
 import re
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
 from PerspicaLib.core.decay import decay_factors, remaining
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.scan import ScanFacts
-from PerspicaLib.core.volume import DynamicVolume, Image, Volume
+from PerspicaLib.core.volume import Image, ImageT
 
 Units = Literal["Bq/ml", "kBq/ml", "MBq/cc", "nCi/cc", "uCi/cc", "mCi/cc", "SUV", "%ID/g"]
-ImageT = TypeVar("ImageT", bound=Volume | DynamicVolume)
 
 RAW = "raw"
 BQ_PER = {"Bq": 1.0, "kBq": 1e3, "MBq": 1e6, "GBq": 1e9, "nCi": 37.0, "uCi": 3.7e4, "mCi": 3.7e7}

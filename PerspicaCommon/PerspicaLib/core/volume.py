@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Volume(_Image):
     def frames(self) -> Iterator["Volume"]:
         yield self
 
-    def scaled(self, factors: np.ndarray) -> "Volume":
+    def scaled(self, factors: np.ndarray) -> Self:
         """The voxels times `factors[0]`, in floating point."""
         return self.replace(voxels=_times(self.voxels, factors[0]))
 
@@ -131,7 +131,7 @@ class DynamicVolume(_Image):
     def frames(self) -> Iterator[Volume]:
         return map(self.frame, range(self.frame_count))
 
-    def scaled(self, factors: np.ndarray) -> "DynamicVolume":
+    def scaled(self, factors: np.ndarray) -> Self:
         """Each frame times its factor, in floating point, worked out as frames are asked for."""
         frames = LazyFrames(
             self.voxels.shape,
@@ -142,6 +142,7 @@ class DynamicVolume(_Image):
 
 
 Image = Volume | DynamicVolume
+ImageT = TypeVar("ImageT", bound=Image)
 
 
 def reporting(image: Image, progress: Progress, text: str) -> Image:

@@ -11,8 +11,7 @@ from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.core.record import plain
 from PerspicaLib.core.scan import ScanFacts, SequenceIndex, Timing
 from PerspicaLib.core.settings import store_values, stored_values
-from PerspicaLib.core.units import ImageT
-from PerspicaLib.core.volume import DynamicVolume, Image
+from PerspicaLib.core.volume import DynamicVolume, Image, ImageT
 from PerspicaLib.files.dynamic_pet import dynamic_pet_scan
 
 SCAN_ATTRIBUTE = "Perspica.Scan"

@@ -132,5 +132,6 @@ def _unknown(path: Path) -> PerspicaError:
     if path.name.lower().endswith((*IMAGE_ENDINGS, ".hdr", ".v", ".dcm")):
         return PerspicaError(f"{path} is damaged, or is not the image that its name says it is.")
     return PerspicaError(
-        f"{path} is not an image. Give NIfTI, NRRD, MetaImage, DICOM, Concorde, ECAT 7 or Interfile."
+        f"{path} is not an image. Give NIfTI, NRRD, MetaImage, DICOM, Concorde, ECAT 7 or "
+        "Interfile."
     )

@@ -10,8 +10,7 @@ import numpy as np
 import slicer
 
 from PerspicaLib.core.errors import PerspicaError, collect_warnings, warn
-from PerspicaLib.core.units import ImageT
-from PerspicaLib.core.volume import DynamicVolume, Image, LazyFrames
+from PerspicaLib.core.volume import DynamicVolume, Image, ImageT, LazyFrames
 
 _UIDS = "DICOM.instanceUIDs"
 _FILE_LIST = "MultiVolume.FrameFileList"

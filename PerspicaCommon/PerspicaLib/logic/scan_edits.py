@@ -21,7 +21,7 @@ def scan_edits(node: Any) -> ScanOverrides:
 def set_scan_edits(node: Any, edits: ScanOverrides) -> None:
     """Replace the edits. Voxels stay as they are; a position or a flip moves the node at once."""
     image, sequence = unedited_image(node), sequence_of(node)
-    edits.factors(image, "raw")  # Refuses what does not fit, before anything changes.
+    edits.restate(image)  # Refuses what does not fit, before anything changes.
     move = edits.turn(image) @ np.linalg.inv(scan_edits(node).turn(image))
     if not np.allclose(move, np.eye(4)):
         with slicer.util.NodeModify(sequence or node):

@@ -9,8 +9,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.scan import SequenceIndex
-from PerspicaLib.core.units import ImageT
-from PerspicaLib.core.volume import DynamicVolume, Image, LazyFrames, Volume
+from PerspicaLib.core.volume import DynamicVolume, Image, ImageT, LazyFrames, Volume
 from PerspicaLib.files.attributes import (
     EDITS_ATTRIBUTE,
     SCAN_ATTRIBUTE,
