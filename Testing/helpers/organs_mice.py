@@ -13,11 +13,13 @@ from OrganFitterLib.core.legend import Legend
 from OrganFitterLib.core.phantom import built_in_mouse
 from OrganFitterLib.core.picks import picks_from_labels
 from OrganFitterLib.core.settings import FitSettings
+from OrganFitterLib.core.synthetic import modelled_suv
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.resample import resample
-from PerspicaLib.core.volume import Volume
+from PerspicaLib.core.scan import Timing
+from PerspicaLib.core.volume import DynamicVolume, Volume
 
 # Table 3.1 of the thesis.
 VALUES = {
@@ -109,3 +111,45 @@ def scores(found, truth, names):
         distances.append(np.linalg.norm(centres[0] - centres[1]))
         dice.append(2 * (a & b).sum() / (a.sum() + b.sum()))
     return np.array(distances), np.array(dice)
+
+
+def real_curves(data):
+    """The frame times of the real FDG curves, and SUV by label value for Digimouse."""
+    table = np.genfromtxt(data / "mouse" / "fdg_tacs_suv.csv", delimiter=",", names=True)
+    timing = Timing(table["start_s"], table["duration_s"])
+    # The tracer arrives 35 s into this scan.
+    since = Timing((table["start_s"] - 35).clip(0), table["duration_s"])
+    names = {1: "body", **{value: name for name, value in VALUES.items()}}
+    suv = {
+        v: modelled_suv(names.get(v, "body"), since) * (table["start_s"] >= 35)
+        for v in range(1, 56)
+    }
+    suv |= {2: table["liver"], 28: table["myocardium"]}
+    return timing, suv | dict.fromkeys(DIGIMOUSE_BRAIN, table["brain"])
+
+
+def dynamic_scan(labels, timing, suv, grid, noise=3.0):
+    """In SUV, with 1.3 mm blur. `noise` is the SD at SUV 1 in a frame of one second."""
+    curves, kinds = np.unique(np.array(list(suv.values()), np.float32), axis=0, return_inverse=True)
+    frames = np.zeros((len(timing), *grid.shape), np.float32)
+    for kind, curve in enumerate(curves):
+        mask = np.isin(labels.array, np.array(list(suv))[kinds == kind])
+        share = blur(resample(labels.replace(voxels=mask), grid, "average").array, 1.3, grid)
+        frames += curve[:, None, None, None] * share
+    random = np.random.default_rng(2)
+    for frame, seconds in zip(frames, timing.duration_s, strict=True):
+        frame += noise * np.sqrt(frame.clip(0) / seconds) * random.standard_normal(grid.shape, "f4")
+    return DynamicVolume(frames, grid.ijk_to_ras, units="SUV", timing=timing)
+
+
+def organ_mask(labels, name):
+    return np.isin(labels.array, DIGIMOUSE_BRAIN if name == "brain" else VALUES[name])
+
+
+def clicks_inside(labels, name, count):
+    """Random points in an organ, as near to its surface as 0.4 mm."""
+    mask = organ_mask(labels, name)
+    box = ndimage.find_objects(mask.view(np.uint8))[0]
+    depth = ndimage.distance_transform_edt(np.pad(mask[box], 1), labels.grid.spacing[::-1])
+    voxels = np.argwhere(depth[1:-1, 1:-1, 1:-1] > 0.4) + np.array([side.start for side in box])
+    return labels.grid.to_ras(np.random.default_rng(3).choice(voxels, count)[:, ::-1])

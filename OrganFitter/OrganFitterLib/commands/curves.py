@@ -6,6 +6,7 @@ import click
 
 from OrganFitterLib.core.settings import CurveSettings
 from PerspicaLib.commands.command import Outcome, command
+from PerspicaLib.commands.convert import SERIES_OPTION
 from PerspicaLib.commands.options import INPUT, output_file
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
@@ -22,6 +23,7 @@ from PerspicaLib.core.record import Record
 @click.option("--animal", help="The animal's name, if not the one given to the fit.")
 @click.option("--text", type=output_file(".txt"), help="Also write the thesis's text layout.")
 @click.option("--html", type=output_file(".html"), help="Also write a page of overlays and curves.")
+@SERIES_OPTION
 def curves(
     pet: Path,
     labels: Path,
@@ -30,6 +32,7 @@ def curves(
     animal: str | None,
     text: Path | None,
     html: Path | None,
+    series: str | None,
     settings: CurveSettings,
     scan: ScanOverrides,
     progress: Progress,
@@ -48,14 +51,14 @@ def curves(
 
     if out.suffix.lower() != ".csv":
         raise PerspicaError(f"{out}: end the name with .csv. For the thesis's layout, add --text.")
-    image = read_image(pet)
+    image = read_image(pet, series=series)
     label_map, legend = read_labels(labels, names, MOUSE_ORGANS)
     regions = regions_from_labels(label_map, legend, image.grid)
     legend = legend.named(animal or legend.animal)
     stage = progress.part(0, 0.5 if html else 1)
     measured = measure_curves(image, regions, legend, settings, scan, stage)
     inputs = {"pet": pet, "labels": labels, "names": names}
-    used = settings.as_dict() | scan.as_dict()
+    used = settings.as_dict() | scan.as_dict() | {"series": series}
     record = Record("organs curves", inputs, used, {"animals": [measured.as_dict()]})
     if html:
         from OrganFitterLib.commands.page import write_page

@@ -8,6 +8,7 @@ import click
 
 from OrganFitterLib.core.settings import FitSettings, PickSettings, RawAtlasSettings
 from PerspicaLib.commands.command import Outcome, command
+from PerspicaLib.commands.convert import SERIES_OPTION
 from PerspicaLib.commands.options import INPUT, OUTPUT_IMAGE, ListOption
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
@@ -73,6 +74,7 @@ def _bounds(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) 
     help="The box around one of several animals.",
 )
 @click.option("--animal", default="", help="The animal's name, which its curves will carry.")
+@SERIES_OPTION
 def fit(
     pet: Path,
     out_labels: Path,
@@ -83,6 +85,7 @@ def fit(
     atlas_names: Path | None,
     region: list[float],
     animal: str,
+    series: str | None,
     settings: FitSettings,
     picking: PickSettings,
     raw: RawAtlasSettings,
@@ -107,7 +110,7 @@ def fit(
     from PerspicaLib.files.images import read_image, write_image
 
     _check_options(seed, picked, names, atlas, atlas_names)
-    stored = read_image(pet)
+    stored = read_image(pet, series=series)
     model = read_atlas(atlas, atlas_names, raw) if atlas else built_in_mouse()
     picks = []
     if picked:
@@ -134,7 +137,13 @@ def fit(
         "atlas": atlas,
         "atlas_names": atlas_names,
     }
-    used = {"seeds": clicks, "region": region, **settings.as_dict(), **picking.as_dict()}
+    used = {
+        "seeds": clicks,
+        "region": region,
+        "series": series,
+        **settings.as_dict(),
+        **picking.as_dict(),
+    }
     used |= raw.as_dict() | {name: getattr(scan, name) for name in _SHAPING}
     record = Record("organs fit", files, used, result.as_dict())
     write_image(out_labels, result.labels.replace(ijk_to_ras=stored.ijk_to_ras), record)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from OrganFitterLib.core import review
 from OrganFitterLib.core.atlas import Atlas
@@ -157,13 +156,21 @@ def _paint_picks(
     labels[np.isin(labels, replaced)] = (*table.values(BODY), 0)[0]
     for pick in sorted(picks, key=lambda pick: (pick.name not in table.groups, -pick.volume_mm3)):
         if members := table.groups.get(pick.name):
-            clouds = [placement.to_scan(member) for member in members]
-            values = np.repeat([table.values(m)[0] for m in members], [len(c) for c in clouds])
-            shift = pick.centre - placement.to_scan(pick.name).mean(axis=0)
-            nearest = KDTree(np.concatenate(clouds) + shift).query(positions(pick.voxels, grid))[1]
-            np.put(labels, pick.voxels, values[nearest])
+            np.put(labels, pick.voxels, _share_out(pick, members, table, placement, grid))
         else:
             np.put(labels, pick.voxels, table.values(pick.name))
+
+
+def _share_out(
+    pick: Pick, members: Sequence[str], table: OrganTable, placement: Placement, grid: Grid
+) -> np.ndarray:
+    """For each voxel of a picked group, the value of the nearest member."""
+    from scipy.spatial import KDTree  # Slow to import, and most fits have no group.
+
+    clouds = [placement.to_scan(member) for member in members]
+    values = np.repeat([table.values(member)[0] for member in members], [len(c) for c in clouds])
+    shift = pick.centre - placement.to_scan(pick.name).mean(axis=0)
+    return values[KDTree(np.concatenate(clouds) + shift).query(positions(pick.voxels, grid))[1]]
 
 
 def _findings(

@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from OrganFitterLib.core.atlas import Atlas, Shape
+from OrganFitterLib.core.hills import Hills, Index, connected
 from OrganFitterLib.core.picks import Pick, make_pick, region_mask
 from OrganFitterLib.core.settings import PickSettings
 from OrganFitterLib.core.voxels import box_around, box_grid, inside, positions, voxels_in_box
@@ -16,13 +16,12 @@ from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
 
-Index = tuple[int, ...]
-
 # A region leaks when it has this many times the volume of the atlas's organ.
 _LEAK_FACTOR = 3.0
 _TOLERATED_MM3 = 60.0  # Blur alone makes a small hot organ this large.
 _THRESHOLD_STEP = 0.05
 _NEAR_MM = 1.0
+_SPECK_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def grow_picks(
     clicked: dict[str, list[tuple[float, ...]]] = {}
     for click in clicks:
         name = atlas.table.require(click.organ)
-        voxels = _grow(image, click, atlas.shape(name), atlas.size, settings, region)
+        voxels = _grow(image, replace(click, organ=name), atlas, settings, region)
         grown[name] = np.union1d(grown.get(name, voxels), voxels)
         clicked.setdefault(name, []).append(click.position)
     for first, second in itertools.combinations(grown, 2):
@@ -75,42 +74,33 @@ def _part(
 
 
 def _grow(
-    image: Volume,
-    click: Click,
-    organ: Shape,
-    size: float,
-    settings: PickSettings,
-    region: Grid | None,
+    image: Volume, click: Click, atlas: Atlas, settings: PickSettings, region: Grid | None
 ) -> np.ndarray:
     for point in filter(None, (click.position, click.minimum)):
         _check_click(point, click.organ, image.grid, region)
+    organ, one = atlas.shape(click.organ), click.minimum is None
     # From a click at one end, the box still holds an organ that is a third longer than the atlas's.
-    reach = 2.7 * organ.reach_mm + 2 * size if click.minimum is None else np.inf
-    box = box_around(np.array(click.position), image.grid, min(reach, 1e6))
-    grid = box_grid(image.grid, box)
-    values = image.array[box]
-    if click.minimum is None and settings.smoothing:
-        values = blur(values, settings.smoothing, grid)
+    box = box_around(np.array(click.position), image.grid, 2.7 * organ.reach_mm + 2 * atlas.size)
+    box = box if one else tuple(slice(0, size) for size in image.grid.shape)
+    grid, values = box_grid(image.grid, box), image.array[box]
     allowed = np.ones(grid.shape, bool) if region is None else region_mask(region, grid)
-    start = _voxel_at(click.position, grid)
-    allowed[start] = True
-    limit = max(_LEAK_FACTOR * organ.volume_mm3, _TOLERATED_MM3 * size**3) / grid.voxel_mm3
+    allowed[_voxel_at(click.position, grid)] = True
+    limit_mm3 = max(_LEAK_FACTOR * organ.volume_mm3, _TOLERATED_MM3 * atlas.size**3)
     if click.minimum is None:
-        mask = _one_click(np.where(allowed, values, -np.inf), start, limit, click, grid, settings)
+        smooth = np.where(allowed, blur(values, settings.smoothing, grid), -np.inf)
+        mask = _one_click(Hills(smooth), grid, click, organ, limit_mm3, settings)
     else:
-        span = abs(values[start] - values[_voxel_at(click.minimum, grid)])
-        if not span:
-            raise PerspicaError(
-                f"Both clicks for {click.organ} have the same value. Click the organ's maximum, "
-                "then a point at its edge."
-            )
-        mask = _connected(allowed & (np.abs(values - values[start]) < span), start)
-    if mask.sum() > limit:
-        warn(
-            f"The region of {click.organ} leaks: it has {mask.sum() * grid.voxel_mm3:.0f} mm3, and "
-            f"the atlas's has {organ.volume_mm3:.0f}. Raise the threshold, or pick on other frames."
-        )
+        mask = _two_clicks(values, allowed, grid, click.organ, click.position, click.minimum)
+    _doubt_size(click.organ, mask.sum() * grid.voxel_mm3, organ, limit_mm3)
     return voxels_in_box(mask, box, image.grid)
+
+
+def _doubt_size(name: str, found_mm3: float, organ: Shape, limit_mm3: float) -> None:
+    sizes = f"it has {found_mm3:.0f} mm3, and the atlas's has {organ.volume_mm3:.0f}"
+    if found_mm3 > limit_mm3:
+        warn(f"The region of {name} leaks: {sizes}. Raise the threshold, or pick on other frames.")
+    elif found_mm3 < _SPECK_SHARE * organ.volume_mm3:
+        warn(f"The region of {name} is a speck: {sizes}. Check the click, or lower the threshold.")
 
 
 def _check_click(point: Sequence[float], organ: str, grid: Grid, region: Grid | None) -> None:
@@ -124,29 +114,41 @@ def _check_click(point: Sequence[float], organ: str, grid: Grid, region: Grid | 
             )
 
 
-def _one_click(
-    values: np.ndarray, start: Index, limit: float, click: Click, grid: Grid, settings: PickSettings
+def _two_clicks(
+    values: np.ndarray,
+    allowed: np.ndarray,
+    grid: Grid,
+    organ: str,
+    maximum: Sequence[float],
+    minimum: Sequence[float],
 ) -> np.ndarray:
-    summit = _climb(values, start)
-    if values[summit] <= 0:
+    """The thesis's section 3.2.1: all that is nearer in value to the maximum than the minimum."""
+    start = _voxel_at(maximum, grid)
+    span = abs(values[start] - values[_voxel_at(minimum, grid)])
+    if not span:
         raise PerspicaError(
-            f"There is no activity at the click for {click.organ}. Click inside the organ, or "
-            "pick on frames that show it."
+            f"Both clicks for {organ} have the same value. Click the organ's maximum, then a "
+            "point at its edge."
         )
-    peaks = values == ndimage.maximum_filter(values, 3, mode="nearest")
-    mask = first = _above_share(values, peaks, summit, settings.threshold)
-    if settings.stop_leaks and first.sum() > limit:
+    return connected(allowed & (np.abs(values - values[start]) < span), start)
+
+
+def _one_click(
+    hills: Hills, grid: Grid, click: Click, organ: Shape, limit_mm3: float, settings: PickSettings
+) -> np.ndarray:
+    summit, first = _first_region(hills, grid, click, organ, settings.threshold)
+    mask, first_mm3 = first, first.sum() * grid.voxel_mm3
+    if settings.stop_leaks and first_mm3 > limit_mm3:
         for share in np.arange(settings.threshold, 0.96, _THRESHOLD_STEP)[1:]:
-            smaller = _above_share(values, peaks, summit, share)
-            if smaller.sum() <= limit / 2:
+            smaller = hills.above_share(summit, share)
+            if smaller.sum() * grid.voxel_mm3 <= limit_mm3 / 2:
                 mask = smaller
                 warn(
                     f"The region of {click.organ} leaks at a threshold of {settings.threshold:g} "
-                    f"({first.sum() * grid.voxel_mm3:.0f} mm3), so {share:.2f} was used. Check it."
+                    f"({first_mm3:.0f} mm3), so {share:.2f} was used. Check it."
                 )
                 break
-    near = box_around(np.array(click.position), grid, _NEAR_MM)
-    if not mask[near].any():
+    if not mask[box_around(np.array(click.position), grid, _NEAR_MM)].any():
         warn(
             f"The click for {click.organ} lies outside the region that grew from the nearest "
             "peak. Check that the region is the organ; a cold organ needs two clicks."
@@ -154,53 +156,24 @@ def _one_click(
     return mask
 
 
-def _above_share(values: np.ndarray, peaks: np.ndarray, summit: Index, share: float) -> np.ndarray:
-    """The region above a share of the organ's peak, without the flanks of hotter neighbours.
-
-    Noise gives an organ many summits. Its peak is the highest whose own region holds the clicked
-    summit, so that every click inside the organ gives the same region.
-    """
-    own = values[summit]
-    mask = _connected(values >= share * own, summit)
-    heights = np.unique(values[mask & peaks & (values >= own) & (share * values <= own)])
-    for height in heights[::-1][np.unique(np.geomspace(1, len(heights), 12).astype(int)) - 1]:
-        mask = _connected(values >= share * height, summit)
-        if (values[mask & peaks] == height).any():
-            break
-    if values[mask].max() > height:
-        mask = _connected(mask & (_summit_heights(values, mask) <= height), summit)
-    return mask
-
-
-def _summit_heights(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """For each voxel of the mask, the height at which the steepest path from it ends."""
-    padded = np.pad(values, 1, constant_values=-np.inf)
-    voxels = np.flatnonzero(np.pad(mask, 1))
-    strides = np.array([padded.shape[1] * padded.shape[2], padded.shape[2], 1])
-    flat, uphill = padded.ravel(), np.arange(padded.size)
-    best = voxels.copy()
-    for step in itertools.product((-1, 0, 1), repeat=3):
-        neighbours = voxels + strides @ step
-        best = np.where(flat[neighbours] > flat[best], neighbours, best)
-    uphill[voxels] = best
-    while (uphill[uphill[voxels]] != uphill[voxels]).any():
-        uphill[voxels] = uphill[uphill[voxels]]
-    return flat[uphill].reshape(padded.shape)[1:-1, 1:-1, 1:-1]
-
-
-def _climb(values: np.ndarray, here: Index) -> Index:
-    while True:
-        around = tuple(slice(max(n - 1, 0), n + 2) for n in here)
-        near = values[around]
-        if near.max() <= values[here]:
-            return here
-        step = np.unravel_index(near.argmax(), near.shape)
-        here = tuple(int(side.start + n) for side, n in zip(around, step, strict=True))
-
-
-def _connected(mask: np.ndarray, start: Index) -> np.ndarray:
-    parts = ndimage.label(mask)[0]
-    return parts == parts[start]
+def _first_region(
+    hills: Hills, grid: Grid, click: Click, organ: Shape, share: float
+) -> tuple[Index, np.ndarray]:
+    """The summit that stands for the click, and its region."""
+    start = _voxel_at(click.position, grid)
+    summit = hills.climb(start)
+    if hills.values[summit] <= 0:
+        raise PerspicaError(
+            f"There is no activity at the click for {click.organ}. Click inside the organ, or "
+            "pick on frames that show it."
+        )
+    found = [(summit, hills.above_share(summit, share))]
+    # The click may lie in the glow of a hotter neighbour, which the climb then reached instead.
+    if found[0][1].sum() * grid.voxel_mm3 < organ.volume_mm3 / _LEAK_FACTOR:
+        lower = hills.summit_near(start, grid.spacing[::-1], share * hills.values[summit])
+        if lower and not found[0][1][start]:
+            found.append((lower, hills.above_share(lower, share)))
+    return min(found, key=lambda f: abs(np.log(f[1].sum() * grid.voxel_mm3 / organ.volume_mm3)))
 
 
 def _voxel_at(point: Sequence[float], grid: Grid) -> Index:

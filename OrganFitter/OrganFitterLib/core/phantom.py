@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
+from scipy import ndimage
 
 from OrganFitterLib.core import mouse_table as table
 from OrganFitterLib.core.atlas import Atlas
@@ -94,11 +94,12 @@ def _both_sides(chain: ArrayLike) -> list[np.ndarray]:
 def _paint_body(canvas: _Canvas) -> None:
     r, a, s = canvas.axes
     rows = np.array(table.TRUNK)
-    sections = PchipInterpolator(rows[:, 0], rows[:, 1:], extrapolate=False)(s)
-    centre_r, centre_a, width, height = sections.T[..., None].astype(np.float32)
+    sections = np.array([np.interp(s, rows[:, 0], column) for column in rows[:, 1:].T], np.float32)
+    centre_r, centre_a, width, height = ndimage.gaussian_filter1d(sections, 4)[..., None]
     across, down = np.abs(2 * (r - centre_r) / width), 2 * (a - centre_a) / height
     # The belly lies flatter than the back.
     half_width = (1 - np.abs(down).clip(max=1) ** np.where(down > 0, 3.5, 1.8)) ** 0.5
+    half_width[(s < rows[0, 0]) | (s > rows[-1, 0])] = 0
     canvas.labels[across[:, None, :] < half_width[:, :, None]] = _value(BODY)
     for _, centre, half_axes, u, v in table.ELLIPSOIDS:
         canvas.ellipsoid(BODY, centre, np.add(half_axes, _SKIN_MM), u, v)

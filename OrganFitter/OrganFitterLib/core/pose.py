@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 _MIN_SPREAD_MM = 4.0  # Picks that spread less than this across a line cannot fix a turn about it.
 _PLAIN_SCALES = (0.75, 1.33)  # Between these, size is left to the regularised fit.
@@ -33,7 +32,15 @@ class Pose:
 
 def turn_by(angles: np.ndarray | tuple[float, ...]) -> np.ndarray:
     """Turns about R, A and S in that order, in degrees; one matrix for each row of angles."""
-    return Rotation.from_euler("xyz", angles, degrees=True).as_matrix()
+    r, a, s = map(turn_about, np.eye(3), np.radians(angles).T)
+    return s @ a @ r
+
+
+def turn_about(axis: np.ndarray, radians: np.ndarray | float) -> np.ndarray:
+    """Rodrigues' formula. Importing SciPy's rotations would take as long as the whole fit."""
+    cross = np.cross(np.eye(3), axis / np.linalg.norm(axis))
+    angle = np.asarray(radians)[..., None, None]
+    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
 
 
 def letter_of(vector: np.ndarray) -> str:
@@ -66,7 +73,7 @@ def rigid_pose(atlas: np.ndarray, scan: np.ndarray, guess: np.ndarray, size: flo
 
 def rolls(pose: Pose, axis: np.ndarray) -> list[Pose]:
     """The pose turned in even steps about an axis of the atlas."""
-    return [pose.turned(turn) for turn in Rotation.from_rotvec(np.outer(_ROLLS, axis)).as_matrix()]
+    return [pose.turned(turn) for turn in turn_about(axis, _ROLLS)]
 
 
 def nearest_rotation(matrix: np.ndarray) -> np.ndarray:
@@ -76,6 +83,8 @@ def nearest_rotation(matrix: np.ndarray) -> np.ndarray:
 
 def shortest_turn(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """The rotation that takes one direction to another by the smallest angle."""
-    if not np.linalg.norm(end):
-        return np.eye(3)
-    return Rotation.align_vectors([end], [start])[0].as_matrix()
+    axis = np.cross(start, end)
+    angle = np.arctan2(np.linalg.norm(axis), start @ end)
+    if np.linalg.norm(axis) < 1e-9:  # Along one line, any axis across it will do.
+        axis = np.cross(start, np.eye(3)[np.abs(start).argmin()])
+    return turn_about(axis, angle)

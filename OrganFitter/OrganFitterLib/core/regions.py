@@ -37,6 +37,11 @@ def regions_from_labels(labels: Volume, legend: Legend, grid: Grid) -> list[Regi
     own = voxels_by_label(labels.array)
     same = labels.grid.matches(grid)
     on_pet = own if same else voxels_by_label(resample(labels, grid, "nearest").array)
+    if legend.status and not same and labels.grid.shape == grid.shape:
+        warn(
+            "The labels have the PET's voxel counts, but lie elsewhere or are turned. Check that "
+            "the scan was not turned or flipped after the fit."
+        )
     organs = []
     for organ in legend.table.covering(own):
         voxels = on_pet.get(organ.value, np.zeros(0, np.intp))

@@ -16,7 +16,7 @@ from OrganFitterLib.files.label_tables import read_label_table
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.volume import Volume
-from PerspicaLib.files.paths import PathLike, existing_file, split_ending
+from PerspicaLib.files.paths import PathLike, existing_file
 
 _RAW_ENDINGS = (".bin", ".bin.gz")
 # By bytes per voxel. Of these, the one that gives the smallest whole labels is taken.
@@ -26,7 +26,7 @@ _RAW_TYPES = {1: ("u1",), 2: ("<u2", ">u2"), 4: ("<f4", ">f4", "<u4", ">u4")}
 def read_atlas(path: PathLike, names: PathLike | None, raw: RawAtlasSettings) -> Atlas:
     """Without a table of names, the values are those of the built-in mouse."""
     path = Path(path)
-    if split_ending(path)[1] in _RAW_ENDINGS:
+    if is_raw(path):
         labels = as_labels(_read_raw(path, raw), str(path))
         table = read_label_table(names) if names else MOUSE_ORGANS
     else:
@@ -35,6 +35,10 @@ def read_atlas(path: PathLike, names: PathLike | None, raw: RawAtlasSettings) ->
     if table is MOUSE_ORGANS:
         warn(f"{path.name} came without a table of names, so its values count as the built-in's.")
     return make_atlas(labels, table, path.name)
+
+
+def is_raw(path: PathLike) -> bool:
+    return str(path).lower().endswith(_RAW_ENDINGS)
 
 
 def _read_raw(path: Path, settings: RawAtlasSettings) -> Volume:

@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import SimpleITK as sitk
-
 from OrganFitterLib.core.legend import LEGEND_KEY, STATUS_TAG, Legend, legend_from_titles
 from OrganFitterLib.core.organs import OrganTable
 from OrganFitterLib.core.voxels import as_labels
@@ -46,6 +44,8 @@ def _segment_legend(path: Path) -> Legend | None:
     """Slicer numbers the segments of a .seg.nrrd as it likes; the header has their names."""
     if path.suffix.lower() not in (".nrrd", ".nhdr"):
         return None
+    import SimpleITK as sitk
+
     reader = sitk.ImageFileReader()
     reader.SetFileName(str(path))
     try:

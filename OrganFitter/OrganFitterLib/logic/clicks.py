@@ -8,13 +8,15 @@ import numpy as np
 
 from OrganFitterLib.core.growing import Click
 from OrganFitterLib.core.organs import organ_key
+from OrganFitterLib.logic.animals import tie
 from PerspicaLib.core.errors import PerspicaError
-from PerspicaLib.core.grid import Grid
-from PerspicaLib.logic.scene import add_node
+from PerspicaLib.core.grid import Grid, transform_points
+from PerspicaLib.logic.scene import add_node, application_logic
 from PerspicaLib.logic.transforms import from_vtk_matrix, parent_to_world
 
 POINT_LIST = "vtkMRMLMarkupsFiducialNode"
 MINIMUM = " (minimum)"
+CLICKS_ATTRIBUTE = "Perspica.OrganClicks"  # Keeps other point lists out of the panel.
 
 
 def are_clicks(source: Any) -> bool:
@@ -53,12 +55,40 @@ def organ_of(label: str) -> str:
 
 def new_point_list(name: str, points: Mapping[str, Any] | None = None) -> Any:
     node = add_node(POINT_LIST, name)
+    node.SetAttribute(CLICKS_ATTRIBUTE, "1")
     node.CreateDefaultDisplayNodes()
     node.GetDisplayNode().SetTextScale(2.5)
     node.GetDisplayNode().SetGlyphScale(2)
     for organ, position in (points or {}).items():
         node.AddControlPointWorld(list(position), organ)
     return node
+
+
+def remove_clicks(node: Any, organ: str) -> None:
+    for index, label, _ in reversed(placed_points(node)):
+        if organ_of(label) == organ:
+            node.RemoveNthControlPoint(index)
+
+
+def await_click(node: Any, label: str) -> None:
+    """The next click in a view adds a point with this label."""
+    node.SetControlPointLabelFormat(label)
+    selection = application_logic().GetSelectionNode()
+    selection.SetReferenceActivePlaceNodeClassName(POINT_LIST)
+    selection.SetActivePlaceNodeID(node.GetID())
+    application_logic().GetInteractionNode().SwitchToSinglePlaceMode()
+
+
+def new_region(name: str, pet: Any, grid: Grid) -> Any:
+    """A box around the whole image, for the user to shrink."""
+    roi = add_node("vtkMRMLMarkupsROINode", name)
+    roi.CreateDefaultDisplayNodes()
+    roi.GetDisplayNode().SetFillVisibility(False)
+    tie(roi, pet, grid)
+    corners = transform_points(np.linalg.inv(parent_to_world(roi)), grid.corners)
+    roi.SetCenter(corners.mean(axis=0).tolist())
+    roi.SetSize(np.ptp(corners, axis=0).tolist())
+    return roi
 
 
 def read_region(roi: Any) -> Grid | None:

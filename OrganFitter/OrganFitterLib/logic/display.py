@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import slicer
 import vtk
 
@@ -26,7 +27,7 @@ _ROWS = (
 _LAYOUT = '<layout type="vertical">{}</layout>'.format(
     "".join(f'<item><layout type="horizontal">{"".join(row)}</layout></item>' for row in _ROWS)
 )
-_PEAK_SHARE = 0.4  # The hottest organ, often the bladder, saturates so that the others show.
+_WHITE_QUANTILE = 0.997  # The hottest organs saturate, so that the others show.
 
 
 def style_organs(node: Any) -> None:
@@ -39,19 +40,18 @@ def style_organs(node: Any) -> None:
             display.SetSegmentVisibility2DFill(BODY, False)
 
 
-def arrange_views() -> bool:
-    """Three slices over the projection, the atlas and the organs. False with no main window."""
+def arrange_views() -> None:
+    """Three slices over the projection, the atlas and the organs."""
     layout = current_scene().GetFirstNodeByClass("vtkMRMLLayoutNode")
     if layout is None:
-        return False
+        return
     if not layout.IsLayoutDescription(_LAYOUT_ID):
         layout.AddLayoutDescription(_LAYOUT_ID, _LAYOUT)
     layout.SetViewArrangement(_LAYOUT_ID)
-    views = [view_node(name) for name in (PROJECTION_VIEW, ATLAS_VIEW)]
+    views = [view_node(name) for name in (PROJECTION_VIEW, ATLAS_VIEW, ORGANS_VIEW)]
     for view in filter(None, views):
         view.SetBoxVisible(False)
         view.SetAxisLabelsVisible(False)
-    return all(views)
 
 
 def view_node(name: str) -> Any:
@@ -66,9 +66,31 @@ def keep_to_views(node: Any, *names: str, slices: bool = True) -> None:
     node.GetDisplayNode().SetViewNodeIDs([view.GetID() for view in views])
 
 
+def show_surfaces(node: Any) -> None:
+    """Picks or fitted organs, in the slices and in their own 3D view."""
+    node.GetDisplayNode().SetVisibility(True)
+    node.CreateClosedSurfaceRepresentation()
+    keep_to_views(node, ORGANS_VIEW)
+
+
+def set_visible(node: Any, visible: bool) -> None:
+    if node and node.GetDisplayNode():
+        node.GetDisplayNode().SetVisibility(visible)
+
+
+def show_atlas(node: Any, instead_of: Any) -> None:
+    """A segmentation, in the atlas's view. A label map has no surfaces to show."""
+    if instead_of and instead_of.GetDisplayNode():
+        instead_of.GetDisplayNode().SetVisibility3D(False)
+    if node.IsA("vtkMRMLSegmentationNode"):
+        node.CreateDefaultDisplayNodes()
+        node.CreateClosedSurfaceRepresentation()
+        node.GetDisplayNode().SetVisibility3D(True)
+        keep_to_views(node, ATLAS_VIEW, slices=False)
+
+
 def window_on_organs(volume: Any) -> None:
     display = volume.GetDisplayNode()
-    display.SetAndObserveColorNodeID("vtkMRMLColorTableNodeInvertedGrey")
     display.SetAutoWindowLevel(False)
     display.SetWindowLevelMinMax(0, _top(volume))
 
@@ -79,14 +101,14 @@ def show_projection(volume: Any) -> None:
     if view is None:
         return
     view.SetRaycastTechnique(view.MaximumIntensityProjection)
-    view.SetBackgroundColor(1, 1, 1)
-    view.SetBackgroundColor2(1, 1, 1)
+    view.SetBackgroundColor(0, 0, 0)
+    view.SetBackgroundColor2(0, 0, 0)
     logic = module_logic("VolumeRendering")
     display = logic.GetFirstVolumeRenderingDisplayNode(volume)
     display = display or logic.CreateDefaultVolumeRenderingNodes(volume)
     display.SetViewNodeIDs([view.GetID()])
     colour, opacity = vtk.vtkColorTransferFunction(), vtk.vtkPiecewiseFunction()
-    for value, grey in ((0, 1), (_top(volume), 0)):
+    for value, grey in ((0, 0), (_top(volume), 1)):
         colour.AddRGBPoint(value, grey, grey, grey)
         opacity.AddPoint(value, 1)
     properties = display.GetVolumePropertyNode()
@@ -97,4 +119,5 @@ def show_projection(volume: Any) -> None:
 
 
 def _top(volume: Any) -> float:
-    return max(_PEAK_SHARE * volume.GetImageData().GetScalarRange()[1], 1e-30)
+    voxels = slicer.util.arrayFromVolume(volume)
+    return float(np.quantile(voxels, _WHITE_QUANTILE)) or float(voxels.max()) or 1.0

@@ -1,6 +1,6 @@
 """The scripted face of OrganFitter."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,18 @@ from OrganFitterLib.files.atlases import read_atlas
 from OrganFitterLib.files.curve_files import write_curves_csv, write_curves_text
 from OrganFitterLib.logic import animals, display, label_nodes, pick_nodes
 from OrganFitterLib.logic.clicks import are_clicks, new_point_list, read_clicks, read_region
-from OrganFitterLib.logic.curve_nodes import chart_of, write_curves
+from OrganFitterLib.logic.curve_nodes import chart_of, set_sources, write_curves
 from OrganFitterLib.logic.study import Study
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.record import Record
-from PerspicaLib.core.volume import Volume
+from PerspicaLib.core.volume import Image, Volume
 from PerspicaLib.files.paths import PathLike, split_ending
 from PerspicaLib.logic.job import Job
 from PerspicaLib.logic.records import set_record
 from PerspicaLib.logic.scene import add_node
-from PerspicaLib.logic.volumes import image_from_node, node_from_image
+from PerspicaLib.logic.volumes import browser_of, image_from_node, node_from_image
 
 _PICK, _FIT, _CURVES, _RAW = PickSettings(), FitSettings(), CurveSettings(), RawAtlasSettings()
 
@@ -48,7 +48,10 @@ class Logic:
     def load_sample(self) -> list[Any]:
         """A generated dynamic scan, and a point list with clicks on five of its organs."""
         mouse = generate_mouse()
-        return [node_from_image(mouse.pet, "Mouse PET"), new_point_list("Mouse", mouse.clicks)]
+        pet, clicks = node_from_image(mouse.pet, "Mouse PET"), new_point_list("Mouse", mouse.clicks)
+        browser_of(pet).SetSelectedItemNumber(mouse.pet.frame_count - 1)
+        animals.tie(clicks, pet, mouse.pet.grid)
+        return [pet, clicks]
 
     def load_atlas(
         self,
@@ -120,6 +123,7 @@ class Logic:
         """In `output`, the segments of earlier clicks are replaced and all others stay."""
         image, points, box = image_from_node(pet), read_clicks(clicks), read_region(region)
         model, name = label_nodes.read_atlas_node(atlas), _animal_name(clicks)
+        _check_unmoved(clicks, pet, image)
 
         def compute(progress: Progress) -> list[Pick]:
             return grow_picks(
@@ -129,6 +133,7 @@ class Logic:
         def store(picks: list[Pick]) -> Any:
             node = animals.segmentation_on(pet, image.grid, f"{name} picks", output)
             pick_nodes.write_grown(node, picks, image.grid, model.table)
+            display.style_organs(node)
             found = {"clicks": points, "volumes_mm3": {p.name: p.volume_mm3 for p in picks}}
             inputs = {"pet": pet, "atlas": atlas, "region": region}
             set_record(node, Record("organs pick", inputs, settings, found))
@@ -178,10 +183,10 @@ class Logic:
             raise PerspicaError("The organs would replace the picks or the atlas. Create new ones.")
         image, box = image_from_node(pet), read_region(region)
         model, name = label_nodes.read_atlas_node(atlas), animal or _animal_name(picks)
+        _check_unmoved(picks, pet, image)
         if are_clicks(picks):
             clicks, given = read_clicks(picks), []
         else:
-            animals.check_unmoved(picks, pet, image.grid)
             clicks, given = [], label_nodes.read_picks(picks, image.grid, model.table)
 
         def compute(progress: Progress) -> Fit:
@@ -242,15 +247,16 @@ class Logic:
         output: Any = None,
     ) -> Job[Any]:
         """`plotted` names the regions in the chart; without it, the picks and the large organs."""
-        study = Study.from_nodes(pet, organs, settings)
+        study = Study.from_nodes(pet, _listed(organs), settings)
 
         def store(measured: list[Curves]) -> Any:
             table = output or add_node("vtkMRMLTableNode", f"{pet.GetName()} curves")
             write_curves(table, measured, plotted)
+            set_sources(table, [animals.scan_node(pet), *_listed(organs)])
             set_record(table, study.record(measured))
             return table
 
-        return Job("Measuring the curves", study.measure, store, (pet, output))
+        return Job("Measuring the curves", study.measure, store, (pet, output, *_listed(organs)))
 
     def chart(self, table: Any) -> Any:
         """The plot chart that `curves` made with a table."""
@@ -268,7 +274,7 @@ class Logic:
         ending = split_ending(path)[1]
         if ending not in (".csv", ".txt"):
             raise PerspicaError(f"{path}: end the name with .csv, or .txt for the thesis's layout.")
-        study = Study.from_nodes(pet, organs, settings)
+        study = Study.from_nodes(pet, _listed(organs), settings)
 
         def store(measured: list[Curves]) -> None:
             if ending == ".csv":
@@ -279,6 +285,14 @@ class Logic:
         return Job("Exporting the curves", study.measure, store)
 
 
+def _check_unmoved(picks: Any, pet: Any, image: Image) -> None:
+    if not isinstance(picks, Mapping):
+        animals.check_unmoved(picks, pet, image.grid)
+
+
+def _listed(organs: Any) -> list[Any]:
+    return list(organs) if isinstance(organs, list | tuple) else [organs]
+
+
 def _animal_name(source: Any) -> str:
-    named = hasattr(source, "GetName") and source.GetName()
-    return named.removesuffix(" picks") if named else "Mouse"
+    return "Mouse" if isinstance(source, Mapping) else source.GetName().removesuffix(" picks")

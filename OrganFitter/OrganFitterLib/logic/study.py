@@ -34,8 +34,7 @@ class Study:
     settings: CurveSettings
 
     @classmethod
-    def from_nodes(cls, pet: Any, organs: Any, settings: CurveSettings) -> "Study":
-        nodes = list(organs) if isinstance(organs, list | tuple) else [organs]
+    def from_nodes(cls, pet: Any, nodes: Sequence[Any], settings: CurveSettings) -> "Study":
         if not nodes:
             raise PerspicaError("There are no organs to measure. Fit them first.")
         image = image_from_node(pet)
