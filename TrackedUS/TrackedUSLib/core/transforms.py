@@ -51,6 +51,17 @@ def is_affine(matrix: np.ndarray) -> bool:
     return bool(spans and off < 1e-6 and np.isfinite(matrix).all())
 
 
+def with_depth_axis(matrix: np.ndarray) -> np.ndarray:
+    """A 2-D image's matrix with its third column normal to the image, one mean pixel long."""
+    across, down = matrix[:3, 0], matrix[:3, 1]
+    normal = np.cross(across, down)
+    completed = np.array(matrix, dtype=float)
+    completed[:3, 2] = (
+        normal / np.linalg.norm(normal) * np.linalg.norm([across, down], axis=1).mean()
+    )
+    return completed
+
+
 class TransformRepository:
     """Stored transforms, such as calibrations. A frame's own poses join them for one look-up.
 
@@ -94,10 +105,11 @@ class TransformRepository:
         A frame may hold redundant `poses`. Stored transforms are preferred, then valid poses,
         and last those that start at an image, since they carry some earlier calibration.
         """
-        ranked = sorted(
-            (poses or {}).items(), key=lambda item: (item[0].startswith("Image"), not item[1].valid)
-        )
-        return _chain((*self._poses, *(name for name, _ in ranked)), source, target)
+        return _chain(self._ranked(poses or {}), source, target)
+
+    def chains_from(self, root: str, poses: Mapping[str, Pose]) -> list[tuple[Step, ...]]:
+        """The chain from `root` to every other frame that it reaches, nearest first."""
+        return sorted(filter(None, _routes(_forest(self._ranked(poses)), root).values()), key=len)
 
     def get(self, source: str, target: str, poses: Mapping[str, Pose] | None = None) -> Pose:
         """SourceToTarget, with the status of the first link that is not OK.
@@ -113,6 +125,9 @@ class TransformRepository:
             elif status == OK:
                 status = link.status
         return Pose(matrix if status == OK else np.eye(4), status)
+
+    def _ranked(self, poses: Mapping[str, Pose]) -> tuple[str, ...]:
+        return (*self._poses, *sorted(poses, key=lambda n: (n[:5] == "Image", not poses[n].valid)))
 
 
 def _inverse(name: str, matrix: np.ndarray) -> np.ndarray:

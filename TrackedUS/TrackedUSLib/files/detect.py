@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 
 SEQUENCE_ENDINGS = (".mha", ".mhd", ".nrrd", ".nhdr")
 
@@ -12,9 +13,9 @@ _THREE_SPATIAL_AXES = re.compile(rb"[\r\n]kinds\s*[=:]\s*(vector +)?((domain|spa
 def is_sequence_file(path: str | os.PathLike[str]) -> bool:
     """Whether the file has fields for its frames and is not just a volume. It never raises."""
     try:
-        if not os.fspath(path).lower().endswith(SEQUENCE_ENDINGS) or not os.path.isfile(path):
+        if Path(path).suffix.lower() not in SEQUENCE_ENDINGS or not Path(path).is_file():
             return False
-        with open(path, "rb") as file:
+        with Path(path).open("rb") as file:
             start = file.read(65536).replace(b"\0", b"").lower()  # Zeros: UTF-16.
     except (OSError, TypeError, ValueError):
         return False

@@ -25,27 +25,12 @@ _NRRD_TYPES = {
     "int32": "4", "longlong": "8", "long long": "8", "long long int": "8", "int64": "8",
 }  # fmt: skip
 # Keys that describe the storage. A writer makes its own, so they are not custom fields.
-STORAGE_KEYS = frozenset(
-    [
-        "objecttype",
-        "ndims",
-        "anatomicalorientation",
-        "binarydata",
-        "binarydatabyteordermsb",
-        "elementbyteordermsb",
-        "centerofrotation",
-        "compresseddata",
-        "compresseddatasize",
-        "dimsize",
-        "kinds",
-        "elementnumberofchannels",
-        "elementtype",
-        "elementdatafile",
-        "headersize",
-        "ultrasoundimageorientation",
-        "ultrasoundimagetype",
-    ]
-)
+STORAGE_KEYS = {
+    "objecttype", "ndims", "anatomicalorientation", "binarydata", "binarydatabyteordermsb",
+    "elementbyteordermsb", "centerofrotation", "compresseddata", "compresseddatasize", "dimsize",
+    "kinds", "elementnumberofchannels", "elementtype", "elementdatafile", "headersize",
+    "ultrasoundimageorientation", "ultrasoundimagetype",
+}  # fmt: skip
 _FRAME_KEY = re.compile(r"seq_frame(\d{1,9})_(.+)", re.IGNORECASE)
 _META_END = re.compile(rb"[\r\n][ \t]*elementdatafile[ \t]*=[^\r\n]*(\r*\n|\r|\Z)", re.IGNORECASE)
 _NRRD_END = re.compile(rb"\n\r*\n")
@@ -62,6 +47,7 @@ class Header:
     frame_count: int = 0
     dtype: np.dtype = field(default_factory=lambda: np.dtype("u1"))
     compressed: bool = False
+    compressed_size: int = 0  # If the header tells it.
     data_name: str = ""
     data_offset: int = 0
     orientation: str = ""
@@ -167,6 +153,8 @@ def _meta_storage(header: Header, storage: dict[str, str]) -> None:
     big = flag("binarydatabyteordermsb", "elementbyteordermsb")
     header.dtype = np.dtype((">" if big else "<") + META_TYPES[element])
     header.compressed = flag("compresseddata")
+    if storage.get("compresseddatasize", "").isdecimal():
+        header.compressed_size = int(storage["compresseddatasize"])
     if header.data_name:
         (header.data_offset,) = _whole_numbers("HeaderSize", storage.get("headersize", "0"), 1)
     key = "ElementNumberOfChannels"

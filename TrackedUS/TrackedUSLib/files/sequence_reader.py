@@ -51,6 +51,12 @@ def read_sequence(path: PathLike) -> Recording:
     return Recording(path.name, frames, pixels, shape, dtype, header.image_type, header.fields)
 
 
+def check_pixels(path: Path, header: Header) -> None:
+    """Refuse a file whose pixels are missing or too few, without reading them."""
+    if math.prod(header.shape):
+        _data_file(path, header)
+
+
 def _settle_orientation(path: Path, header: Header) -> None:
     if header.image_type in ("", "XX"):
         by_scan_line = header.orientation.startswith(("F", "N"))
@@ -82,13 +88,14 @@ def _data_file(path: Path, header: Header) -> Path:
                 f"{path} keeps its pixels in {name.name}, which is missing. Put it in the same "
                 "folder."
             )
-        data = found
+        data = existing_file(found)
     needed = header.frame_count * math.prod(header.shape) * header.dtype.itemsize
     held = max(0, data.stat().st_size - header.data_offset)
-    if needed > held * (_BEST_DEFLATE_RATIO if header.compressed else 1):
+    packed = max(header.compressed_size, needed / _BEST_DEFLATE_RATIO)
+    if held < (packed if header.compressed else needed):
         raise PerspicaError(
             f"{data} is cut short: its {format_size(held)} cannot hold {header.frame_count} frames "
-            f"({format_size(needed)}). Copy or export it again."
+            f"of {format_size(needed / header.frame_count)}. Copy or export it again."
         )
     return data
 

@@ -1,1 +1,25 @@
 """MRML nodes in, MRML nodes out."""
+
+from TrackedUSLib.core.settings import (
+    EditSettings,
+    ImportSettings,
+    LandmarkSettings,
+    PivotSettings,
+    ProbeSettings,
+    ReconstructionSettings,
+    StorageSettings,
+    TemporalSettings,
+)
+from TrackedUSLib.logic.logic import Logic
+
+__all__ = [
+    "EditSettings",
+    "ImportSettings",
+    "LandmarkSettings",
+    "Logic",
+    "PivotSettings",
+    "ProbeSettings",
+    "ReconstructionSettings",
+    "StorageSettings",
+    "TemporalSettings",
+]
