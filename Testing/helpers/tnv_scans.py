@@ -1,4 +1,4 @@
-"""Scans for the TNV tests and benchmarks, made from the real atlas and phantom files."""
+"""Scans for the TNV tests and benchmarks, generated or made from real files."""
 
 import zipfile
 
@@ -7,8 +7,12 @@ import SimpleITK as sitk
 
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.grid import Grid
+from PerspicaLib.core.scan import Timing
 from PerspicaLib.core.volume import DynamicVolume
 from PerspicaLib.files.images import read_image
+from TNVDeconvolutionLib.core.deconvolve import deconvolve
+from TNVDeconvolutionLib.core.request import Request
+from TNVDeconvolutionLib.core.settings import TNVSettings
 
 CORTEX, STRIATUM, WHITE = 3, 4, 2
 # (slice, row, column) of the NEMA spheres, by diameter in mm.
@@ -51,3 +55,28 @@ def nema_figures(voxels, spacing):
         return voxels[sum(((i - c) * s) ** 2 for i, c, s in offsets) <= (diameter / 2) ** 2].mean()
 
     return mean(10) / mean(37), voxels[NEMA_BACKGROUND].std()
+
+
+def sharpen(image, fwhm=4, *, background=None, guide=None, region=None, **settings):
+    request = Request(image, TNVSettings(fwhm=fwhm, **settings), background, guide, region)
+    return deconvolve(request)
+
+
+def rmse(voxels, truth, mask=...):
+    return float(np.sqrt(np.mean((voxels - truth)[:, mask] ** 2)))
+
+
+def spheres(frames=12, shape=(12, 40, 40), spacing=2.0, fwhm=5.0, noise=2.0, seed=0):
+    """A scan and its truth: a warm cylinder with a hot and a washing-out sphere, in air."""
+    grid = Grid.centred(shape, spacing)
+    r, a, s = np.moveaxis(grid.to_ras(np.indices(shape)[::-1].transpose(1, 2, 3, 0)), -1, 0)
+    size = np.ptp(r) / 78
+    time = np.linspace(1, 0.2, frames)[::-1] if frames > 1 else np.ones(1)
+    truth = np.zeros((frames, *shape), np.float32)
+    truth[:, np.hypot(r, a) < 32 * size] = (10 + 4 * time)[:, None]
+    truth[:, np.sqrt((r - 12 * size) ** 2 + a**2 + s**2) < 8 * size] = 50 * time[:, None]
+    truth[:, np.sqrt((r + 12 * size) ** 2 + a**2 + s**2) < 6 * size] = 30 + 8 / time[:, None]
+    errors = np.random.default_rng(seed).standard_normal(truth.shape, np.float32)
+    voxels = blur(truth, fwhm, grid) + errors * np.float32(noise).reshape(-1, 1, 1, 1)
+    timing = Timing(tuple(60 * np.arange(frames)), (60,) * frames)
+    return DynamicVolume(voxels, grid.ijk_to_ras, units="Bq/ml", timing=timing), truth

@@ -12,7 +12,7 @@ def demo(progress: Progress) -> Section:
 
     logic = Logic()
     progress.update(0, "Generating a dynamic brain scan")
-    scan, truth = logic.load_sample()
+    scan, truth = logic.load_sample(slices=16)
     result = logic.deconvolve(scan, TNVSettings(fwhm=(FWHM_MM,)), progress=progress.part(0.1, 0.8))
     progress.update(0.8, "Comparing with the truth")
     before, after = logic.compare(scan, truth), logic.compare(result, truth)

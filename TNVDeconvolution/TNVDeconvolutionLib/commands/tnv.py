@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from PerspicaLib.commands.command import Outcome, command
+from PerspicaLib.commands.convert import SERIES_OPTION
 from PerspicaLib.commands.options import INPUT, OUTPUT_IMAGE, output_file
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.progress import Progress
@@ -18,6 +19,7 @@ from TNVDeconvolutionLib.core.settings import TNVSettings
 @command(settings=TNVSettings)
 @click.argument("image", metavar="IN", type=INPUT)
 @click.argument("out", type=OUTPUT_IMAGE)
+@SERIES_OPTION
 @click.option(
     "--background",
     type=INPUT,
@@ -41,6 +43,7 @@ from TNVDeconvolutionLib.core.settings import TNVSettings
 def tnv(
     image: Path,
     out: Path,
+    series: str | None,
     background: Path | None,
     guide: Path | None,
     region: tuple[float, ...] | None,
@@ -51,7 +54,7 @@ def tnv(
 ) -> Outcome:
     """Sharpen and denoise a PET scan, static or dynamic.
 
-    Only --fwhm is needed. OUT has the units, timing and grid of IN.
+    Only --fwhm is needed. IN may be a DICOM folder. OUT has the units, timing and grid of IN.
     """
     from PerspicaLib.files.images import read_image, read_volume, write_image
     from PerspicaLib.files.tables import write_csv
@@ -63,7 +66,7 @@ def tnv(
     if truth and region:
         raise PerspicaError("--truth measures the whole image. Leave out --region.")
     request = Request(
-        read_image(image),
+        read_image(image, series=series),
         settings,
         background=read_volume(background) if background else None,
         guide=read_volume(guide) if guide else None,

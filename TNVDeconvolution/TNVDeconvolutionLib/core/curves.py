@@ -7,7 +7,6 @@ import numpy as np
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Image, Volume
-from TNVDeconvolutionLib.core.frames import channels_of
 
 
 @dataclass(frozen=True)
@@ -22,16 +21,16 @@ class Curves:
 
 def curves_of(scan: Image, result: Image, place: Volume | np.ndarray) -> Curves:
     """In the voxel at an RAS point, or where a mask is non-zero. The result may be cropped."""
-    before, after = channels_of(scan), channels_of(result)
+    shape = result.grid.shape
     corner = np.rint(scan.grid.to_ijk(result.grid.to_ras((0, 0, 0)))).astype(int)[::-1]
-    box = tuple(slice(start, start + n) for start, n in zip(corner, after.shape[1:], strict=True))
-    if corner.min() < 0 or before[:, *box].shape != after.shape or scan.units != result.units:
+    fits = corner.min() >= 0 and (corner + shape <= scan.grid.shape).all()
+    if not fits or (scan.units, scan.frame_count) != (result.units, result.frame_count):
         raise PerspicaError("The scan has changed since the result was made. Deconvolve it again.")
-    inside = _voxels(place, result)
-    timed = result.timing is not None and len(result.timing) == len(after)
+    inside = np.nonzero(_voxels(place, result))
+    timed = result.timing is not None and result.components == 1
     return Curves(
-        _means(before[:, *box][:, inside]),
-        _means(after[:, inside]),
+        _means(scan, tuple(inside + corner[:, None])),
+        _means(result, inside),
         result.timing.middle_s if result.timing and timed else None,
         result.units,
     )
@@ -50,7 +49,8 @@ def _voxels(place: Volume | np.ndarray, image: Image) -> np.ndarray:
     return inside
 
 
-def _means(values: np.ndarray) -> np.ndarray:
+def _means(image: Image, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
+    values = np.vstack([frame.array[voxels].T for frame in image.frames()])
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):  # A frame with no number there gives NaN.
         return values.sum(axis=1, where=known, dtype=float) / known.sum(axis=1)

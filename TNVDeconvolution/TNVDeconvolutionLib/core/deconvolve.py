@@ -1,5 +1,6 @@
 """Deconvolving an image, from its voxels to the result's."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from PerspicaLib.core.errors import warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.progress import SILENT, Progress
-from PerspicaLib.core.volume import Image
+from PerspicaLib.core.volume import Image, in_memory
 from TNVDeconvolutionLib.core import frames as framing
 from TNVDeconvolutionLib.core.operators import Lattice
 from TNVDeconvolutionLib.core.passes import Passes, solve
@@ -33,9 +34,9 @@ def deconvolve(
 ) -> Result:
     """The sharpened image as float32, with all else as it was. A region crops it."""
     image, settings, shown = request.image, request.settings, request.box
-    source = framing.channels_of(image)
-    require_memory(4 * (1.5 * len(source) + 4) * source[0].size, "Deconvolution", "Crop the scan.")
-    progress.update(0, "Reading the frames")
+    size = 4 * math.prod(image.voxels.shape)
+    require_memory(2 * size + 16 * math.prod(image.grid.shape), "Deconvolution", "Crop the scan.")
+    source = framing.channels_of(in_memory(image, progress.part(0, 0.04)))
     frames = framing.Frames.of(source)
     live, estimated = frames.live, {"total_fwhm_mm": request.fwhm}
     if not live:
@@ -44,7 +45,7 @@ def deconvolve(
     if gaps := np.count_nonzero(~frames.known):
         warn(f"{gaps} voxels are NaN or infinite in some frame. They stay so, and do not spread.")
 
-    plan = make_plan(request, frames, progress.part(0.02, 0.1))
+    plan = make_plan(request, frames, progress.part(0.04, 0.1))
     box = shown if settings.paper or request.region is not None else framing.occupied(frames.values)
     box = framing.grown(box, _MARGIN_SIGMAS * request.sigma + 2, image.grid.shape)
     x = plan.channels(frames.values, box)
@@ -80,7 +81,7 @@ def _result(
     return Result(image, estimated | {"passes": passes.count} | tracked)
 
 
-def summary(estimated: Mapping[str, Any], units: str = "") -> str:
+def summary(estimated: Mapping[str, Any], units: str) -> str:
     """A result's `estimated` in a sentence or two."""
     text = f"{estimated['passes']} passes"
     if "noise_sd" not in estimated:

@@ -1,7 +1,6 @@
 """How close an image is to a known truth: RMSE, SSIM and Pratt's figure of merit."""
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import ndimage
 
 from PerspicaLib.core.errors import PerspicaError
@@ -10,7 +9,7 @@ from TNVDeconvolutionLib.core.frames import channels_of
 
 _SSIM_WINDOW = 7
 _PRATT_ALPHA = 1 / 9
-_CANNY_THRESHOLDS = (0.025, 0.05)  # Slopes per voxel, as shares of the frame's true peak.
+_CANNY_THRESHOLDS = (0.2, 0.4)  # Of Sobel's gradient, in a frame divided by its true peak.
 
 
 def compare(image: Image, truth: Image, mask: np.ndarray | None = None) -> dict[str, float]:
@@ -58,15 +57,27 @@ def ssim_map(frame: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def canny(frame: np.ndarray) -> np.ndarray:
-    """Edges in each slice across the thinnest axis, after smoothing by one voxel."""
-    across = int(np.argmin(frame.shape))
-    slices = [
-        sitk.GetArrayFromImage(
-            sitk.CannyEdgeDetection(sitk.GetImageFromArray(plane), *_CANNY_THRESHOLDS, [1.0, 1.0])
-        )
-        for plane in np.moveaxis(frame, across, 0)
-    ]
-    return np.array(slices) > 0
+    """Edges (slice, row, column) in each slice across the thinnest axis.
+
+    SimpleITK's filter takes one slice at a time, which is ten times slower.
+    """
+    slices = np.moveaxis(frame, int(np.argmin(frame.shape)), 0).astype(np.float32)
+    smooth = ndimage.gaussian_filter(slices, (0, 1, 1))
+    down, right = (
+        ndimage.correlate1d(ndimage.correlate1d(smooth, (-1, 0, 1), a), (1, 2, 1), 3 - a)
+        for a in (1, 2)
+    )
+    slope = np.hypot(down, right)
+    low, high = _CANNY_THRESHOLDS
+    at = np.nonzero(slope >= low)
+    step = np.array([0 * down[at], down[at], right[at]])
+    step /= np.abs(step).max(axis=0)
+    beside = [ndimage.map_coordinates(slope, at + way, order=1) for way in (step, -step)]
+    ridge = np.zeros(slope.shape, bool)
+    ridge[at] = slope[at] >= np.maximum(*beside)
+    ridge[:, (0, -1)] = ridge[:, :, (0, -1)] = False
+    lines, _ = ndimage.label(ridge, np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0))))
+    return np.isin(lines, lines[ridge & (slope >= high)])
 
 
 def pratt(found: np.ndarray, true: np.ndarray) -> float:

@@ -21,6 +21,7 @@ _MIN_BACKGROUND_VOXELS = 30
 _MAX_CORRELATION = 0.9
 _FLOOR = 0.005  # Of a frame's mean in the body: no blur model is more exact than this.
 _QUIET_SHARE = 0.25  # Of the usual roughness: real noise leaves few patches quieter.
+_SPIKY = 1.2
 _SD_PER_MEAN_ABSOLUTE = math.sqrt(math.pi / 2)
 
 
@@ -46,19 +47,20 @@ def body_of(frames: np.ndarray, known: np.ndarray) -> np.ndarray:
 def estimate_noise(frames: np.ndarray, body: np.ndarray) -> Noise:
     """From the voxels of `body` in frames (t, k, j, i), none of which is constant."""
     patches = _Patches(body)
-    fine, evenness, correlations, size, rows = [], [], [], [], []
+    fine, evenness, spikes, correlations, size, rows = [], [], [], [], [], []
     for frame in frames:
         values = patches.of(frame)
         differences = _finest_difference(values)
         fine.append(_scale(differences))
         evenness.append(_evenness(differences))
+        spikes.append(_spikiness(differences))
         correlations.append(_spatial_correlation(values))
         size.append(max(np.abs(values).mean(), 0.02 * float(np.ptp(frame))))
         rows.append(_corner_and_neighbours(values).astype(np.float32))
     floor = _FLOOR * np.array(size)
     as_white = np.maximum(fine, floor)
     if len(frames) >= MANY_FRAMES and patches.count >= _MIN_SAMPLES_PER_FRAME * len(frames):
-        sd, correlation = _across_frames(np.array(rows), as_white)
+        sd, correlation = _across_frames(np.array(rows), as_white, spikes)
         unexplained = np.median(sd / as_white)
         if unexplained > 0.8:
             return Noise(np.maximum(sd, as_white), correlation * patches.axes, "the other frames")
@@ -121,8 +123,14 @@ class _Patches:
 
 
 def _scale(values: np.ndarray) -> float:
-    """An SD that a few edges barely move. A median would miss the spikes of low-count frames."""
+    """An SD that a few edges barely move. A median would be zero in low-count frames."""
     return _SD_PER_MEAN_ABSOLUTE * float(np.abs(values).mean())
+
+
+def _spikiness(values: np.ndarray) -> float:
+    """1 for Gaussian values, and more the fewer of them make up the variance."""
+    scale = _scale(values)
+    return float(np.mean(values**2)) / scale**2 if scale else 1.0
 
 
 def _finest_difference(patches: np.ndarray) -> np.ndarray:
@@ -161,7 +169,9 @@ def _corner_and_neighbours(patches: np.ndarray) -> np.ndarray:
     return patches[(0, k, 0, 0), (0, 0, j, 0), (0, 0, 0, i)]
 
 
-def _across_frames(rows: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _across_frames(
+    rows: np.ndarray, guess: np.ndarray, spikes: list[float]
+) -> tuple[np.ndarray, np.ndarray]:
     """Regress each frame on the others. `rows` is (frame, corner or neighbour, patch)."""
     scaled = (rows - rows.mean(axis=(1, 2), keepdims=True)) / guess[:, None, None]
     flat = scaled.reshape(len(rows), -1)
@@ -170,6 +180,10 @@ def _across_frames(rows: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, np.
     residual = np.tensordot(mix, scaled, 1)
     # The other frames bring their own noise into the residual.
     sd = guess * np.array([_scale(frame) for frame in residual]) / np.linalg.norm(mix, axis=1)
-    steps = np.abs(residual[:, 1:] - residual[:, :1]).mean(axis=2)
-    unlike = (steps / (np.abs(residual).mean(axis=(1, 2))[:, None] + 1e-12)) ** 2 / 2
+    # A nearly empty frame is a few lone counts, which would stand far above its SD and pass for
+    # signal. A hot organ is spiky only in space, and a bolus mostly in time.
+    boost = np.minimum(spikes, [_spikiness(frame) for frame in residual]) / _SPIKY
+    sd = np.clip(sd * boost, sd, sd.max())
+    steps = np.square(residual[:, 1:] - residual[:, :1]).mean(axis=2)
+    unlike = steps / (2 * np.square(residual).mean(axis=(1, 2))[:, None] + 1e-30)
     return sd, (1 - np.median(unlike, axis=0)).clip(0, _MAX_CORRELATION)

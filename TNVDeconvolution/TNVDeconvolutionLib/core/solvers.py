@@ -16,7 +16,7 @@ from TNVDeconvolutionLib.core.operators import Blur, Lattice
 from TNVDeconvolutionLib.core.threshold import nuclear_variation, threshold_step
 
 T = TypeVar("T")
-_START_VOXELS = 1 << 14
+_START_VOXELS = 4096
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Solver(ABC):
             self._add_energy(self.each_channel(lambda c: self._misfit(c, self.data[c])))
 
     def step(self) -> None:
-        nu = float(self.problem.nu)
+        nu = self.problem.nu
         threshold_step(self.lattice, self.x, self.p, nu, self.relaxation, self.progress)
         misfits = self.each_channel(self._update)
         if self.energy:

@@ -6,13 +6,23 @@ import numpy as np
 
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.brain import Brain, generate_brain
+from PerspicaLib.core.decay import ISOTOPES
 from PerspicaLib.core.grid import Grid
-from PerspicaLib.core.scan import Timing
+from PerspicaLib.core.scan import ScanFacts, Timing
 from PerspicaLib.core.volume import DynamicVolume
 
 FWHM_MM = 5.0
 _DURATIONS_S = (30,) * 4 + (60,) * 3 + (150,) * 2 + (300,) * 4 + (600,) * 3
 _NOISE_AT_ONE_MINUTE = 2500.0  # Bq/ml.
+_FACTS = ScanFacts(
+    radionuclide="F18",
+    half_life_s=ISOTOPES["F18"].half_life_s,
+    dose_bq=250e6,
+    injection_s=0.0,
+    weight_kg=70.0,
+    decay_corrected=True,
+    decay_reference_s=0.0,
+)
 # Uptake in ml/min/ml and clearance in 1/min, for a tracer that binds in the striatum.
 _RATES = {
     "cortex": (0.30, 0.075),
@@ -30,9 +40,9 @@ class Sample:
     brain: Brain
 
 
-def generate_sample(slices: int = 16, voxel_mm: float = 2.0, seed: int = 0) -> Sample:
-    """A slab through the deep nuclei, blurred by `FWHM_MM`. Shorter frames are noisier."""
-    grid = Grid.centred((slices, round(200 / voxel_mm), round(160 / voxel_mm)), voxel_mm)
+def generate_sample(slices: int) -> Sample:
+    """Slices of 2 mm about the deep nuclei, blurred by `FWHM_MM`. Shorter frames are noisier."""
+    grid = Grid.centred((slices, 100, 80), 2.0)
     brain = generate_brain(grid)
     durations = np.array(_DURATIONS_S, float)
     timing = Timing(tuple(np.cumsum(durations) - durations), tuple(durations))
@@ -40,9 +50,11 @@ def generate_sample(slices: int = 16, voxel_mm: float = 2.0, seed: int = 0) -> S
         np.multiply.outer(_frame_means(*rates, timing), getattr(brain, tissue))
         for tissue, rates in _RATES.items()
     )
-    noise = np.random.default_rng(seed).standard_normal(np.shape(truth), np.float32)
+    noise = np.random.default_rng(0).standard_normal(np.shape(truth), np.float32)
     noise *= (_NOISE_AT_ONE_MINUTE * (60 / durations) ** 0.35)[:, None, None, None]
-    clean = DynamicVolume(np.asarray(truth), grid.ijk_to_ras, units="Bq/ml", timing=timing)
+    clean = DynamicVolume(
+        np.asarray(truth), grid.ijk_to_ras, units="Bq/ml", timing=timing, facts=_FACTS
+    )
     return Sample(clean.replace(voxels=blur(clean.array, FWHM_MM, grid) + noise), clean, brain)
 
 

@@ -16,54 +16,58 @@ from TNVDeconvolutionLib.core import jacobi
 from TNVDeconvolutionLib.core.operators import Lattice
 
 T = TypeVar("T")
-_TASK_VOXELS = 8192
+_TASK_VOXELS = 8192  # NumPy's temporary arrays then stay in the cache.
+_NUMBA_TASK_VOXELS = 32_768
 
 
 def threshold_step(
     lattice: Lattice, x: np.ndarray, p: np.ndarray, nu: float, relax: float, progress: Progress
 ) -> None:
     """p += relax * (SVT(2 Jx - p) - Jx), for x (channel, voxel) and p (channel, axis, voxel)."""
-    if use_numba():
-        from TNVDeconvolutionLib.core.threshold_numba import step
 
-        facts = _facts(lattice)
-        _over_voxels(lambda a, b: step(x, p, a, b, *facts, nu, relax), x, progress)
+    def twin(start: int, stop: int) -> None:
+        _step(lattice.gradient(x, start, stop), p[..., start:stop], nu, relax)
+
+    if use_numba():
+        _compiled(lattice, x, p, nu, relax, progress)
     else:
-        _over_voxels(
-            lambda a, b: _step(lattice.gradient(x, a, b), p[..., a:b], nu, relax), x, progress
-        )
+        _over_voxels(twin, lattice, _TASK_VOXELS, progress)
 
 
 def nuclear_variation(lattice: Lattice, x: np.ndarray, progress: Progress) -> float:
     """The sum, over voxels, of the singular values of Jx."""
+
+    def twin(start: int, stop: int) -> float:
+        return float(_singular(lattice.gradient(x, start, stop))[0].sum())
+
     if use_numba():
-        from TNVDeconvolutionLib.core.threshold_numba import step
-
-        facts, no_field = _facts(lattice), np.empty((0, 3, 0), np.float32)
-        parts = _over_voxels(lambda a, b: step(x, no_field, a, b, *facts, 1.0, 0.0), x, progress)
-    else:
-        parts = _over_voxels(
-            lambda a, b: _singular(lattice.gradient(x, a, b))[0].sum(), x, progress
-        )
-    return float(sum(parts))
+        return sum(_compiled(lattice, x, np.empty((0, 3, 0), np.float32), 1, 0, progress))
+    return sum(_over_voxels(twin, lattice, _TASK_VOXELS, progress))
 
 
-def _facts(lattice: Lattice) -> tuple[np.ndarray, np.ndarray, bool]:
-    return (
-        np.array(lattice.shape, np.int64),
-        np.array(lattice.weights, np.float32),
-        lattice.periodic,
-    )
+def _compiled(
+    lattice: Lattice, x: np.ndarray, p: np.ndarray, nu: float, relax: float, progress: Progress
+) -> list[float]:
+    from TNVDeconvolutionLib.core.threshold_numba import step
+
+    shape, weights = np.array(lattice.shape, np.int64), np.array(lattice.weights, np.float32)
+
+    def work(start: int, stop: int) -> float:
+        return step(x, p, start, stop, shape, weights, lattice.periodic, float(nu), float(relax))
+
+    return _over_voxels(work, lattice, _NUMBA_TASK_VOXELS, progress)
 
 
-def _over_voxels(work: Callable[[int, int], T], x: np.ndarray, progress: Progress) -> list[T]:
-    size = x.shape[1]
+def _over_voxels(
+    work: Callable[[int, int], T], lattice: Lattice, length: int, progress: Progress
+) -> list[T]:
+    size = lattice.size
 
     def task(start: int) -> T:
         progress.check()
-        return work(start, min(start + _TASK_VOXELS, size))
+        return work(start, min(start + length, size))
 
-    return in_threads(task, range(0, size, _TASK_VOXELS))
+    return in_threads(task, range(0, size, length))
 
 
 def _step(gradient: np.ndarray, p: np.ndarray, nu: float, relax: float) -> None:

@@ -12,9 +12,9 @@ from TNVDeconvolutionLib.core.jacobi import ROWS, SWEEPS, rotate, turn
 
 _BLOCK = 256
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz", "nnan", "ninf"}}
-_inlined = register_jitable(forceinline=True, _nrt=False, **_OPTIONS)
-_inlined(rotate)
-_inlined(turn)
+_inlined = numba.njit(inline="always")
+for _function in (rotate, turn):
+    register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(_function)
 
 
 @_inlined
@@ -57,34 +57,34 @@ def _add_gram(work: np.ndarray, v: int, a: float, b: float, c: float) -> None:
 
 
 @_inlined
-def _diagonalise(work: np.ndarray, channels: int) -> None:
+def _diagonalise(work: np.ndarray, count: int, channels: int) -> None:
     """Leave the singular values in rows 0 to 2."""
     if channels == 1:  # Of rank one, so its length stands for all three directions.
-        for v in range(_BLOCK):
+        for v in range(count):
             work[0, v] = work[1, v] = work[2, v] = work[0, v] + work[1, v] + work[2, v]
     else:
         for _ in range(SWEEPS):
-            for v in range(_BLOCK):
+            for v in range(count):
                 rotate(work, v, 0, 1, 2)
-            for v in range(_BLOCK):
+            for v in range(count):
                 rotate(work, v, 0, 2, 1)
-            for v in range(_BLOCK):
+            for v in range(count):
                 rotate(work, v, 1, 2, 0)
     for row in range(3):
-        for v in range(_BLOCK):
+        for v in range(count):
             work[row, v] = np.sqrt(max(work[row, v], 0.0))
 
 
 @_inlined
-def _removed(work: np.ndarray, nu: float, out: np.ndarray) -> None:
+def _removed(work: np.ndarray, count: int, nu: float, out: np.ndarray) -> None:
     """V min(1, nu / s) V', row by row."""
     for row in range(3):
-        for v in range(_BLOCK):
+        for v in range(count):
             work[row, v] = nu / max(work[row, v], nu)
     for a in range(3):
         for b in range(3):
             left, right, target = work[6 + 3 * a :], work[6 + 3 * b :], out[3 * a + b]
-            for v in range(_BLOCK):
+            for v in range(count):
                 target[v] = (
                     work[0, v] * left[0, v] * right[0, v]
                     + work[1, v] * left[1, v] * right[1, v]
@@ -113,7 +113,7 @@ def step(
     for start in range(first, stop, _BLOCK):
         count = min(_BLOCK, stop - start)
         for row in range(ROWS):
-            for v in range(_BLOCK):
+            for v in range(count):
                 work[row, v] = row >= 6 and row % 4 == 2
         for t in range(channels):
             d = gradients[t]
@@ -128,13 +128,13 @@ def step(
                 for v in range(count):
                     a, b, c = 2.0 * d[0, v] - p0[v], 2.0 * d[1, v] - p1[v], 2.0 * d[2, v] - p2[v]
                     _add_gram(work, v, a, b, c)
-        _diagonalise(work, channels)
+        _diagonalise(work, count, channels)
         if measuring:
             for row in range(1 if channels == 1 else 3):
                 for v in range(count):
                     variation += work[row, v]
             continue
-        _removed(work, nu, m)
+        _removed(work, count, nu, m)
         for t in range(channels):
             d, p0, p1, p2 = gradients[t], p[t, 0, start:], p[t, 1, start:], p[t, 2, start:]
             for v in range(count):

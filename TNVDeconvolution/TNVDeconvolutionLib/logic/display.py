@@ -10,19 +10,20 @@ from PerspicaLib.logic.tables import Curve, write_chart
 from PerspicaLib.logic.views import SLICE_ORIENTATIONS, show_side_by_side
 from PerspicaLib.logic.volumes import image_from_node, shown_volume
 from TNVDeconvolutionLib.core.curves import Curves
-from TNVDeconvolutionLib.logic.nodes import copy_display
 
-_WINDOW_SAMPLES = 200_000
+_WINDOW_SAMPLES = 50_000
 
 
 def show_pair(scan: Any, result: Any) -> None:
     """The scan above the result, in linked views with one window."""
     shown = shown_volume(scan)
-    display = shown and shown.GetDisplayNode()
-    # An automatic window follows each frame of each image, which would hide any change of level.
-    if display and display.IsA("vtkMRMLScalarVolumeDisplayNode") and display.GetAutoWindowLevel():
-        set_window(shown, image_from_node(result))
-    copy_display(scan, result)
+    source, target = shown and shown.GetDisplayNode(), shown_volume(result).GetDisplayNode()
+    if source and source.IsA("vtkMRMLScalarVolumeDisplayNode"):
+        # An automatic window follows each frame, which would hide any change of level.
+        if source.GetAutoWindowLevel():
+            set_window(shown, image_from_node(result))
+        target.SetAutoWindowLevel(False)
+        target.SetWindowLevel(source.GetWindow(), source.GetLevel())
     show_side_by_side(scan, result)
     scene = current_scene()
     for name in SLICE_ORIENTATIONS:
@@ -38,8 +39,8 @@ def show_pair(scan: Any, result: Any) -> None:
 
 def set_window(volume: Any, image: Image) -> None:
     """Fix a volume's window to one that suits all frames of an image."""
-    values = image.array.ravel()
-    values = values[np.random.default_rng(0).integers(values.size, size=_WINDOW_SAMPLES)]
+    choose = np.random.default_rng(0).choice
+    values = np.hstack([choose(f.array.ravel(), _WINDOW_SAMPLES) for f in image.frames()])
     values = values[np.isfinite(values)]
     if values.size and (high := np.quantile(values, 0.9995)) > 0:
         volume.GetDisplayNode().SetAutoWindowLevel(False)

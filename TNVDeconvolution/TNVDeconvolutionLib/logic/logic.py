@@ -81,10 +81,11 @@ class Logic:
             image_from_node(scan),
             settings,
             background=segment_volume(*background) if background else None,
-            guide=volume_from_node(shown_volume(guide) or guide) if guide else None,
+            guide=volume_from_node(guide) if guide else None,
             region=nodes.corners_of(region) if region else None,
         )
-        output = nodes.checked_output(output, request.image, [scan, guide])
+        if output and nodes.holder_of(output) in map(nodes.holder_of, (scan, guide or scan)):
+            raise PerspicaError(f"'{output.GetName()}' is an input. Choose another output.")
         scan = nodes.holder_of(scan)
         inputs = {
             "scan": scan,
@@ -98,7 +99,6 @@ class Logic:
             name = f"{scan.GetName()} {settings.method.upper()}{' preview' if region else ''}"
             node = node_from_image(result.image, name, output=output, like=scan, record=record)
             node.SetNodeReferenceID(nodes.SCAN_ROLE, scan.GetID())
-            nodes.copy_display(scan, node)
             return node
 
         return Job(
@@ -138,7 +138,16 @@ class Logic:
 
     def compare(self, image: Any, truth: Any) -> dict[str, float]:
         """`rmse`, `ssim` and `pfom` of an image against a known truth on the same grid."""
-        return compare(image_from_node(image), image_from_node(truth))
+        return self.compare_job([image], truth).run()[0]
+
+    def compare_job(self, images: Sequence[Any], truth: Any) -> Job[list[dict[str, float]]]:
+        """`compare` for several images, for running on a worker thread."""
+        found, wanted = [image_from_node(image) for image in images], image_from_node(truth)
+
+        def compute(progress: Progress) -> list[dict[str, float]]:
+            return [compare(image, wanted) for image in progress.each(found)]
+
+        return Job("Comparing with the truth", compute, lambda measures: measures)
 
     def add_region(self, scan: Any) -> Any:
         """A markups ROI in the middle of a scan, small enough for a quick preview."""
@@ -152,9 +161,9 @@ class Logic:
         roi.SetSize(*np.minimum(extent, _REGION_VOXELS * np.median(grid.spacing)))
         return roi
 
-    def load_sample(self) -> list[Any]:
+    def load_sample(self, slices: int = 72) -> list[Any]:
         """A generated dynamic brain scan with a resolution of 5 mm, and its truth."""
-        sample = generate_sample()
+        sample = generate_sample(slices)
         scan = node_from_image(sample.scan, f"Brain PET {FWHM_MM:g} mm")
         truth = node_from_image(sample.truth, "Brain PET truth", like=scan)
         for node in (scan, truth):

@@ -1,0 +1,105 @@
+"""Speed and memory of TNV. `python -m benchmarks.bench_tnv_speed large` runs 256x256x128x30."""
+
+import os
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+
+from benchmarks.timing import compare, report
+from helpers import tnv_reference
+from helpers.tnv_scans import sharpen, spheres
+from TNVDeconvolutionLib.core.operators import Lattice
+from TNVDeconvolutionLib.core.solvers import DouglasRachford, Problem, RelaxedAdmm
+
+SIGMA = np.full(3, 0.85)
+PAPER = {"paper": True, "lambda_": 0.5, "nu": 10}
+
+
+def one_pass(kind, voxels, numba=True):
+    problem = Problem(Lattice(voxels.shape[1:], kind is DouglasRachford), SIGMA, 0.5, 10)
+    solver = kind(problem, voxels.reshape(len(voxels), -1).copy())
+
+    def step():
+        os.environ["PERSPICA_NO_NUMBA"] = "0" if numba else "1"
+        solver.step()
+        del os.environ["PERSPICA_NO_NUMBA"]
+
+    return step
+
+
+def speed(scan):
+    plain = tnv_reference.passes(scan.array, SIGMA, 0.5, 10)
+    candidates = {
+        "plain": lambda: next(plain),
+        "paper mode, numba": one_pass(DouglasRachford, scan.array),
+        "default mode without compression, numba": one_pass(RelaxedAdmm, scan.array),
+        "paper mode, NumPy": one_pass(DouglasRachford, scan.array, numba=False),
+        "default mode without compression, NumPy": one_pass(RelaxedAdmm, scan.array, numba=False),
+        "whole": lambda: sharpen(scan),
+    }
+    seconds = compare(candidates, rounds=4)
+    reference, whole = seconds.pop("plain"), seconds.pop("whole")
+    for name, taken in seconds.items():
+        target = "at least 30" if "numba" in name else "at least 4"
+        report(f"Speed of a pass over the plain version's: {name}", reference / taken, target)
+    report("A whole default run, in plain passes", whole / reference)
+
+
+def peak_over_input(scan, **settings):
+    tracemalloc.start()
+    result = sharpen(scan, **settings)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return 1 + peak / scan.array.nbytes, result
+
+
+def memory(scan):
+    cases = {
+        "default mode": (scan, {}),
+        "without compression": (scan, {"compression": False}),
+        "paper mode": (scan, PAPER),
+        "one frame of 192x192x96": (spheres(1, (96, 192, 192))[0], {}),
+    }
+    for name, (image, settings) in cases.items():
+        ratio, _ = peak_over_input(image, iterations=2, **settings)
+        report(f"Peak memory over the float32 input, itself included: {name}", ratio, "at most 8")
+
+
+def growth():
+    shapes = [(32, 64, 64), (64, 128, 128), (128, 256, 256)]
+    noise = np.random.default_rng(0).standard_normal
+    passes = {s: one_pass(RelaxedAdmm, 20 * noise((4, *s), np.float32)) for s in shapes}
+    costs = [t / (np.prod(s) * np.log(np.prod(s))) for s, t in compare(passes, rounds=5).items()]
+    for times, cost in zip((8, 64), costs[1:], strict=True):
+        report(
+            f"Time of a pass per N log N, at {times} times the voxels", cost / costs[0], "at most 1"
+        )
+
+
+def large():
+    scan = spheres(30, (128, 256, 256))[0]
+    for name, settings in {
+        "default mode": {},
+        "without compression": {"compression": False, "iterations": 2},
+    }.items():
+        start = time.perf_counter()
+        ratio, result = peak_over_input(scan, **settings)
+        seconds, passes = time.perf_counter() - start, result.estimated["passes"]
+        del result
+        report(
+            f"256x256x128x30, {name}",
+            f"{passes} passes in {seconds:.0f} s, {ratio:.1f} inputs of memory",
+            "runs",
+        )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["large"]:
+        large()
+    else:
+        sample = spheres(20, (32, 96, 80), fwhm=4, noise=5)[0]
+        speed(sample)
+        memory(sample)
+        growth()
