@@ -154,7 +154,7 @@ class ProbeSettings(Settings):
         10.0, "Faintest dot, against the brightest.", unit="%", minimum=0, maximum=100
     )
     original_intensity: bool = setting(
-        False, "Weigh a dot's pixels by the original image, not the filtered one."
+        False, "Rank the dots by the original image, not the filtered one."
     )
     max_dots: int = setting(20, "How many of the brightest dots are tried.", minimum=3, maximum=100)
     line_tolerance: float = setting(
