@@ -35,3 +35,14 @@ class AnatomyMAPLogic(module.Logic):
 
 class AnatomyMAPTest(module.Test):
     pass
+
+
+class AnatomyMAPFileReader(module.FileReader):
+    title = "Interfile sinogram"
+    patterns = "*.hs"
+
+    def recognises(self, path: str) -> bool:
+        return True  # Slicer has no reader of its own for this ending.
+
+    def open(self, path: str) -> list[Any]:
+        return [AnatomyMAPLogic().load_sinogram(path)]

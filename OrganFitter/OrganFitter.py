@@ -35,3 +35,13 @@ class OrganFitterLogic(module.Logic):
 
 class OrganFitterTest(module.Test):
     pass
+
+
+class OrganFitterFileReader(module.ImageReader):
+    title = "Concorde or Inveon PET"
+    patterns = "*.img.hdr *.img"
+
+    def recognises(self, path: str) -> bool:
+        from PerspicaLib.files.images import format_of
+
+        return format_of(path) == "Concorde"

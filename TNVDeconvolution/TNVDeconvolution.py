@@ -36,3 +36,13 @@ class TNVDeconvolutionLogic(module.Logic):
 
 class TNVDeconvolutionTest(module.Test):
     pass
+
+
+class TNVDeconvolutionFileReader(module.ImageReader):
+    title = "Dynamic PET"
+    patterns = "*.nii *.nii.gz *.v"
+
+    def recognises(self, path: str) -> bool:
+        from PerspicaLib.files.images import format_of, frame_count_of
+
+        return frame_count_of(path) > 1 or format_of(path) == "ECAT7"

@@ -36,3 +36,16 @@ class TrackedUSLogic(module.Logic):
 
 class TrackedUSTest(module.Test):
     pass
+
+
+class TrackedUSFileReader(module.FileReader):
+    title = "PLUS sequence"
+    patterns = "*.mha *.mhd *.nrrd *.nhdr"
+
+    def recognises(self, path: str) -> bool:
+        from TrackedUSLib.files.detect import is_sequence_file
+
+        return is_sequence_file(path)
+
+    def open(self, path: str) -> list[Any]:
+        return [TrackedUSLogic().load_recording(path)]

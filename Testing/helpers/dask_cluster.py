@@ -1,6 +1,7 @@
 """A real Dask scheduler and worker processes, on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -15,10 +16,13 @@ def dask_cluster(folder, workers):
     from distributed import Client
 
     file = folder / "scheduler.json"
+    one_thread = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
     def start(program, *words):
         line = [sys.executable, "-m", f"distributed.cli.{program}", "--scheduler-file", file]
-        return subprocess.Popen([*line, *_LOOPBACK, *words], stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            [*line, *_LOOPBACK, *words], stderr=subprocess.DEVNULL, env=one_thread
+        )
 
     processes = [start("dask_scheduler", "--port", "0")]
     try:

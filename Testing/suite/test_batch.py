@@ -16,7 +16,7 @@ MANIFEST = """id,command,input,labels,units,fwhm
 copy,convert,scan.nii.gz,,,
 <curves>,info,scan.nii.gz,,,
 curves,organs curves,copy,labels.nii.gz,Bq/ml,
-again,organs curves,scan.nii.gz,labels.nii.gz,kBq/ml,
+again,organs curves,scan.nii.gz,labels.nii.gz,MBq/cc,
 broken,convert,broken.nii.gz,,,
 after broken,info,broken,,,
 """
@@ -59,8 +59,8 @@ def test_rows_chain_and_a_bad_one_costs_only_itself_and_those_that_need_it(study
     assert [(row["id"], float(row["start_s"]), float(row["mean"])) for row in curves] == [
         ("curves", 0, 10),
         ("curves", 60, 20),
-        ("again", 0, 0.01),
-        ("again", 60, 0.02),
+        ("again", 0, 1e-5),
+        ("again", 60, 2e-5),
     ]
     overview = (study / "out" / "overview.html").read_text(encoding="utf-8")
     assert overview.count("data:image/png") == 3

@@ -74,11 +74,13 @@ def option_for(setting: Setting) -> click.Option:
         return click.Option(names, is_flag=True, default=None, help=text)
     kind = click.Choice(setting.choices, case_sensitive=False) if setting.choices else setting.kind
     metavar = setting.unit.upper() if setting.unit.isalpha() else None
+    if setting.choices:  # click would print them in lower case.
+        metavar = f"[{'|'.join(setting.choices)}]"
     if not setting.is_tuple:
         return click.Option(names, type=kind, metavar=metavar, help=text)
     if setting.kind is str:
         pattern = "|".join(map(re.escape, setting.choices)) or "(?!)"
-        return ListOption(names, type=kind, pattern=pattern, help=text)
+        return ListOption(names, type=kind, pattern=f"(?i:{pattern})", metavar=metavar, help=text)
     word = metavar or "N"
     fixed = len(setting.lengths) == 1
     metavar = " ".join([word] * setting.lengths[0]) if fixed else f"{word}..."

@@ -6,12 +6,16 @@ import platform
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
+from typing import TypeVar
 
 import qt
 
-from PerspicaLib.core.errors import PerspicaError, warn
+from PerspicaLib.core.errors import MissingPackageError, PerspicaError, warn
+
+T = TypeVar("T")
 
 _BUNDLED = ("numpy", "scipy", "SimpleITK", "pydicom", "pillow")
 _NUMBA_OFFERED = "Perspica/NumbaOffered"
@@ -41,6 +45,15 @@ def ensure_package(package: str, purpose: str) -> None:
             f"{purpose} needs the Python package {package}, which was not installed. Try again "
             "and accept the installation."
         )
+
+
+def installing_missing(work: Callable[[], T]) -> T:
+    """Do the work. If it lacks a package, offer that and do the work again."""
+    try:
+        return work()
+    except MissingPackageError as missing:
+        ensure_package(missing.package, missing.purpose)
+        return work()
 
 
 def offer_numba() -> None:

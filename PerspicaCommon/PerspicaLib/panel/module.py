@@ -7,7 +7,7 @@ Slicer imports this at start-up, so everything heavy is imported when it is firs
 
 import importlib
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import slicer
 from slicer.ScriptedLoadableModule import (
@@ -68,6 +68,10 @@ class Logic(ScriptedLoadableModuleLogic):
         both: type = type(cls.__name__, (cls, plain), {"__doc__": plain.__doc__})
         return object.__new__(both)
 
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
 
 class Widget(ScriptedLoadableModuleWidget):
     """Hands Slicer's calls on to the module's panel."""
@@ -108,7 +112,7 @@ class Test(ScriptedLoadableModuleTest):
 
 
 class FileReader:
-    """A reader for drag and drop and Add Data. It claims a file by content, never by name alone."""
+    """A reader for drag and drop and Add Data. `recognises` keeps it off others' files."""
 
     title: str
     patterns: str
@@ -155,3 +159,11 @@ class FileReader:
             show_loaded(nodes)
         self.parent.loadedNodes = [node.GetID() for node in nodes]
         return True
+
+
+class ImageReader(FileReader):
+    def open(self, path: str) -> list[Any]:
+        from PerspicaLib.logic.volumes import load_image
+        from PerspicaLib.panel.install import installing_missing
+
+        return [installing_missing(lambda: load_image(path))]

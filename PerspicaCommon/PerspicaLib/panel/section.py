@@ -38,7 +38,7 @@ from PerspicaLib.panel.bindings import (
     SettingsBinding,
 )
 from PerspicaLib.panel.controls import control_for, widget_for
-from PerspicaLib.panel.install import ensure_package
+from PerspicaLib.panel.install import ensure_package, installing_missing
 from PerspicaLib.panel.runner import Run
 from PerspicaLib.panel.status import Status, show_text
 
@@ -203,11 +203,7 @@ class Section:
         """Run `handler` and show its warnings and errors. A missing package is offered first."""
         self.status.clear()
         with self._reporting():
-            try:
-                handler()
-            except MissingPackageError as missing:
-                ensure_package(missing.package, missing.purpose)
-                handler()
+            installing_missing(handler)
         self.panel.refresh()
 
     def run(self, job: Job[T], then: Callable[[T], object] = lambda result: None) -> None:

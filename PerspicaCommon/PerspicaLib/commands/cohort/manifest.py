@@ -185,7 +185,8 @@ class _Translator:
         key, _, name = cell.removeprefix("@").partition("/")
         source = self.earlier.get(key.casefold())
         # A file of the user's wins over an id, but not the row's own folder of results.
-        theirs = path.exists() and not (source and path.resolve() == source.folder)
+        own_folder = source and path.resolve() == source.folder
+        theirs = path.exists() and not own_folder and not cell.startswith("@")
         return (None, "") if theirs else (source, name)
 
     def _output_of(self, source: Task, name: str) -> Path:
