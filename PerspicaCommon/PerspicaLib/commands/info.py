@@ -95,7 +95,11 @@ def _describe_sidecar(path: Path) -> dict[str, Any] | None:
     timing = sidecar.timing()
     if not any(key.lower() in ("units", "frameduration") for key in sidecar.fields):
         raise PerspicaError(f"{path} has no Units or FrameDuration, so it is not a PET sidecar.")
-    head = {"kind": "sidecar", "shape": [], "frames": len(timing) if timing else None}
+    head: dict[str, Any] = {
+        "kind": "sidecar",
+        "shape": [],
+        "frames": len(timing) if timing else None,
+    }
     return head | _describe_scan(sidecar.units, timing, sidecar.facts())
 
 

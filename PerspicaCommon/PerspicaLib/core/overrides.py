@@ -45,7 +45,7 @@ class ScanOverrides(Settings):
         flag="--injection-time",
     )
     decay_correction: Literal["start", "injection", "none"] | None = setting(
-        None, "What the input is already corrected to: time zero, the injection, or nothing."
+        None, "What the input is already corrected to: the scan's start, the injection, or nothing."
     )
     frame_durations: tuple[float, ...] = setting(
         (), "One for each frame, or one for all.", unit="s", above=0
@@ -96,7 +96,7 @@ class ScanOverrides(Settings):
         if self.decay_correction == "none":
             return facts.replace(decay_corrected=False, decay_reference_s=None)
         if self.decay_correction == "start":
-            return facts.replace(decay_corrected=True, decay_reference_s=0.0)
+            return facts.replace(decay_corrected=True, decay_reference_s=facts.scan_start_s)
         if self.decay_correction == "injection":
             time = facts.injection_s or 0.0
             return facts.replace(decay_corrected=True, decay_reference_s=time, injection_s=time)

@@ -54,6 +54,12 @@ class ScanFacts:
         if self.half_life_s is None and self.radionuclide in ISOTOPES:
             object.__setattr__(self, "half_life_s", ISOTOPES[self.radionuclide].half_life_s)
 
+    @property
+    def scan_start_s(self) -> float:
+        """Time zero, except where a sidecar counts from another moment, such as the injection."""
+        stated = self.sidecar.get("ScanStart")
+        return float(stated) if isinstance(stated, int | float) else 0.0
+
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 

@@ -12,7 +12,7 @@ _SIDES = {"S": "supine", "P": "prone", "DR": "right side", "DL": "left side"}
 
 
 def summary(image: Image) -> str:
-    """ "34 frames over 90 min, in Bq/ml. F18, 8 MBq, 21 g." and what SUV lacks."""
+    """A line on frames, units, isotope, dose and weight, and on what SUV lacks."""
     facts, timing, count = image.facts, image.timing, image.frame_count
     frames = f"{count} frame{'s' * (count > 1)}"
     if timing:
@@ -67,7 +67,8 @@ def _correction(facts: ScanFacts) -> str | None:
         return "not corrected"
     if time is None:
         return None
-    return {facts.injection_s: "to the injection", 0: "to time zero"}.get(time, f"to {time:.6g} s")
+    named = {facts.injection_s: "to the injection", facts.scan_start_s: "to the scan's start"}
+    return named.get(time, f"to {time:.6g} s")
 
 
 def _runs(values: Sequence[float]) -> str:

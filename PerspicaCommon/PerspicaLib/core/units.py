@@ -44,6 +44,7 @@ _FLAGS = {
 }
 _UNITS, _DOSE, _WEIGHT, _ISOTOPE, _INJECTION, _CORRECTION, _TIMES = _FLAGS
 _MAX_HALF_LIVES = 20
+_USUAL_LEAD_S = 60  # A dynamic scan is started this long before the injection, at most.
 
 
 def canonical_units(text: str) -> str:
@@ -85,10 +86,7 @@ def conversion_factors(image: Image, units: str) -> np.ndarray:
     if target == RAW:
         return factors
     if _will_correct(image):
-        assert image.timing
-        assert facts.half_life_s
-        factors = decay_factors(image.timing.start_s, image.timing.duration_s, facts.half_life_s)
-        _require_plausible(factors.max(), "the scan's start and its last frame")
+        factors = _decay_factors(image)
         warn("The image was not decay corrected. Its values are now, to the scan's time zero.")
     elif facts.decay_corrected is False and source not in NORMALISED:
         warn(f"The values are not decay corrected: that needs {_and(_missing_for_decay(image))}.")
@@ -105,11 +103,12 @@ def convert_units(image: ImageT, units: str) -> ImageT:
     if target == RAW:
         return image
     if _will_correct(image):
-        facts = facts.replace(decay_corrected=True, decay_reference_s=0.0)
+        applied = {**facts.sidecar, "DecayCorrectionFactor": _decay_factors(image).tolist()}
+        facts = facts.replace(decay_corrected=True, decay_reference_s=0.0, sidecar=applied)
     elif canonical_units(image.units) in NORMALISED:
         facts = facts.replace(decay_corrected=True, decay_reference_s=_reference_s(image))
     scaled = image.scaled(factors) if (factors != 1).any() else image
-    return scaled.replace(units=target, facts=facts)  # type: ignore[return-value]
+    return scaled.replace(units=target, facts=facts)
 
 
 def _plain(text: str) -> str:
@@ -127,6 +126,14 @@ def _will_correct(image: Image) -> bool:
     facts = image.facts
     uncorrected = facts.decay_corrected is False and canonical_units(image.units) not in NORMALISED
     return uncorrected and bool(facts.half_life_s and image.timing)
+
+
+def _decay_factors(image: Image) -> np.ndarray:
+    assert image.timing
+    assert image.facts.half_life_s
+    factors = decay_factors(image.timing.start_s, image.timing.duration_s, image.facts.half_life_s)
+    _require_plausible(factors.max(), "the scan's start and its last frame")
+    return factors
 
 
 def _reference_s(image: Image) -> float:
@@ -163,7 +170,7 @@ def _bq_per_ml(units: str, image: Image) -> float:
     elapsed = _reference_s(image) - facts.injection_s
     left = float(remaining(elapsed, facts.half_life_s)) if facts.half_life_s else 1.0
     _require_plausible(left, "injection and scan")
-    if elapsed < 0:
+    if elapsed < -_USUAL_LEAD_S:
         warn(f"The injection is recorded {-elapsed:.0f} s after the scan's start. Check its time.")
     _doubt_weight(image)
     return facts.dose_bq * left / _per_dose_share(units, facts)

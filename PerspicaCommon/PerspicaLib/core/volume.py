@@ -142,7 +142,7 @@ class DynamicVolume(_Image):
 
 
 Image = Volume | DynamicVolume
-ImageT = TypeVar("ImageT", bound=Image)
+ImageT = TypeVar("ImageT", Volume, DynamicVolume, Image)
 
 
 def reporting(image: Image, progress: Progress, text: str) -> Image:

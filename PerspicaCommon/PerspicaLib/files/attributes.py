@@ -68,7 +68,7 @@ def with_attributes(image: ImageT, attributes: Mapping[str, str]) -> ImageT:
         changes["timing"] = timing
     if SCAN_ATTRIBUTE in attributes:
         changes |= _stored_scan(attributes[SCAN_ATTRIBUTE])
-    return image.replace(**changes)  # type: ignore[return-value]
+    return image.replace(**changes)
 
 
 def with_edits(image: ImageT, attributes: Mapping[str, str]) -> ImageT:
@@ -76,7 +76,7 @@ def with_edits(image: ImageT, attributes: Mapping[str, str]) -> ImageT:
     if EDITS_ATTRIBUTE not in attributes:
         return image
     edited = ScanOverrides.from_json(attributes[EDITS_ATTRIBUTE]).apply(image)
-    return edited.replace(ijk_to_ras=image.ijk_to_ras)  # type: ignore[return-value]
+    return edited.replace(ijk_to_ras=image.ijk_to_ras)
 
 
 def scene_safe(json_text: str) -> str:

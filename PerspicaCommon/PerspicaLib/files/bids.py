@@ -24,8 +24,7 @@ _CARRIED = re.compile(
     r"|ImageVoxelSize|SliceThickness|ConvolutionKernel|RadionuclidePositron|NonlinearGradient)",
     re.I,
 )
-_PER_FRAME = ("ScaleFactor", "ScatterFraction", "DecayCorrectionFactor")
-_PER_FRAME += ("PromptRate", "RandomRate", "SinglesRate")
+_PER_FRAME = re.compile("ScaleFactor|ScatterFraction|DecayCorrectionFactor|.*Rate$", re.I)
 _KG_PER_UNIT = {"": 1.0, "kg": 1.0, "g": 0.001, "lb": 0.45359237}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LONGEST_FRAME_S = 86400
@@ -139,7 +138,8 @@ def sidecar_fields(image: Image) -> dict[str, Any]:
     fields = {
         key: value
         for key, value in facts.sidecar.items()
-        if not (key in _PER_FRAME and isinstance(value, list) and len(value) != image.frame_count)
+        if not (_PER_FRAME.match(key) and isinstance(value, list))
+        or len(value) == image.frame_count
     }
     old = Sidecar(fields, "The sidecar")
     current: dict[str, Any] = {

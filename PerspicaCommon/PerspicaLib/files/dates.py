@@ -26,7 +26,7 @@ _FIRST_REAL_YEAR = 1971
 
 
 def read_moment(text: str, *, day_first: bool = False) -> datetime | None:
-    """ "Wed Oct 25 12:22:04 2017", "2017-10-25T12:22:04", "25.10.2017 12:22" and their like."""
+    """Reads "Wed Oct 25 12:22:04 2017", "2017-10-25T12:22:04", "25.10.2017 12:22" and the like."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     clock = _CLOCK.search(plain)
     if clock is None:

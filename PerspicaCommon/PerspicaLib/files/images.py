@@ -78,7 +78,7 @@ def read_volume(path: PathLike) -> Volume:
 
 
 def format_of(path: PathLike) -> str | None:
-    """ "NIfTI", "NRRD", "MetaImage", "Concorde", "ECAT7", "Interfile", "DICOM", "ITK" or `None`.
+    """One of NIfTI, NRRD, MetaImage, Concorde, ECAT7, Interfile, DICOM and ITK, or `None`.
 
     It reads only the start of the file, and never raises.
     """
@@ -115,8 +115,6 @@ def write_image(
     check_image_name(path)
     path = Path(path)
     writer = next(_WRITERS[each] for each in _WRITERS if path.name.lower().endswith(each))
-    if path.name.lower().endswith(".img.hdr"):
-        path = path.with_suffix("")
     record = with_history(record or Record("write"), image)
     with replacing(path) as temporary:
         writer(temporary, reporting(image, progress, "Writing"))

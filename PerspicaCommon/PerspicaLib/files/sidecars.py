@@ -1,12 +1,17 @@
 """Finding and reading the JSON file beside an image."""
 
 import json
+import math
 import re
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from PerspicaLib.core.errors import PerspicaError, warn
-from PerspicaLib.core.scan import ScanFacts
+from PerspicaLib.core.scan import ScanFacts, Timing
+from PerspicaLib.core.units import canonical_units
 from PerspicaLib.core.volume import Image
 from PerspicaLib.files.bids import Sidecar
 from PerspicaLib.files.paths import find_beside, split_ending
@@ -42,7 +47,7 @@ def read_sidecar(path: Path) -> Sidecar:
 
 
 def with_sidecar(image: Image, path: Path, *, only_ours: bool = False) -> Image:
-    """The image read from `path`, completed by its sidecar.
+    """The image read from `path`, with what it does not state taken from its sidecar.
 
     `only_ours` is for formats that have a full header, where another program's JSON file
     describes that program's own conversion.
@@ -56,29 +61,33 @@ def with_sidecar(image: Image, path: Path, *, only_ours: bool = False) -> Image:
         warn(f"{error} The image is read without it.")
         return image
     record = sidecar.fields.get(RECORD_KEY)
-    changes: dict[str, Any] = {"history": record if isinstance(record, dict) else None}
+    own: dict[str, Any] = {"units": image.units, "timing": image.timing, **vars(image.facts)}
     stated = {"units": sidecar.units, "timing": sidecar.timing(image.frame_count)}
-    for name, value in stated.items():
-        own = getattr(image, name)
-        changes[name] = own or value
-        if own and value and not _same(own, value):
-            warn(f"{found.name} and {path.name} differ in {name}. The image's own are used.")
-    changes["facts"] = _merged(image.facts, sidecar.facts())
-    return image.replace(**changes)
+    values = own.copy()
+    for name, value in (stated | vars(sidecar.facts())).items():
+        if _is_unset(value):
+            continue
+        if _is_unset(own[name]) or name == "sidecar" or _agree(own[name], value):
+            values[name] = value
+        else:
+            warn(f"{found.name} and {path.name} differ in {name}. The image's own is used.")
+    units, timing = values.pop("units"), values.pop("timing")
+    history = record if isinstance(record, dict) else None
+    return image.replace(units=units, timing=timing, facts=ScanFacts(**values), history=history)
 
 
 def _unzipped(name: str) -> str:
     return name.lower().removesuffix(".gz").removesuffix(".hdr")
 
 
-def _same(own: Any, stated: Any) -> bool:
-    if isinstance(own, str):
-        return own == stated
-    times = zip(own.start_s + own.duration_s, stated.start_s + stated.duration_s, strict=True)
-    return all(abs(first - second) < 0.01 for first, second in times)
+def _is_unset(value: Any) -> bool:
+    return value is None or value in ("", (), {})
 
 
-def _merged(own: ScanFacts, stated: ScanFacts) -> ScanFacts:
-    """A sidecar's facts win: it is the place where users type a missing or corrected one."""
-    given = {k: v for k, v in vars(stated).items() if v is not None and v not in ((), {})}
-    return own.replace(**given)
+def _agree(own: Any, stated: Any) -> bool:
+    """Up to what a header rounds away: times in Concorde's are whole seconds."""
+    if isinstance(own, Timing):
+        return np.allclose(astuple(own), astuple(stated), rtol=1e-6, atol=0.01)
+    if isinstance(own, float):
+        return math.isclose(own, stated, rel_tol=1e-5) or own == round(stated) != 0
+    return bool(canonical_units(own) == stated if isinstance(own, str) else own == stated)

@@ -14,12 +14,13 @@ from PerspicaLib.core.volume import DynamicVolume, Image, ImageT, LazyFrames
 
 _UIDS = "DICOM.instanceUIDs"
 _FILE_LIST = "MultiVolume.FrameFileList"
+_LATTICE = 24
 
 
 @dataclass(frozen=True)
 class _Origin:
     series: Any  # A `Series`, or `None` for what is not PET or cannot be read.
-    samples: Mapping[int, np.ndarray]  # Of a few frames: each slice's sum.
+    sums: np.ndarray  # By frame and slice.
     warnings: tuple[str, ...]
 
 
@@ -42,13 +43,19 @@ def with_dicom_origin(image: ImageT, attributes: Sequence[Mapping[str, str]], na
     if series.pixels.shape[0] != image.frame_count:
         warn(f"'{name}' has other frames than its DICOM files. Open those with Open PET instead.")
         return image
-    factors = _matching_factors(image, origin)
+    same_size = image.grid.shape == series.pixels.shape[1:]
+    sums = np.array([_sums(frame.array) for frame in image.frames()])
+    factors = _matching_factors(sums, origin) if same_size else None
     if factors is None and not image.units:
         warn(
             f"The values of '{name}' are not those of its DICOM files, so its units are unknown. "
             "Open the files with Open PET instead, or choose its units."
         )
-    known: Any = image.replace(timing=series.timing, facts=series.facts)
+    timing = series.timing
+    if same_size and factors is None and not _same_course(sums, origin.sums):
+        warn(f"The frames of '{name}' do not follow its DICOM files, so their times are not used.")
+        timing = image.timing
+    known = image.replace(timing=timing, facts=series.facts)
     return known if factors is None else _scaled(known, factors).replace(units=series.units)
 
 
@@ -69,32 +76,36 @@ def _origin(database: Any, uids: tuple[str, ...], listed: str) -> _Origin:
         try:
             first = read_headers(files(1))
             if not first or first[0].tags.word("Modality") != "PT":
-                return _Origin(None, {}, ())
+                return _Origin(None, np.zeros(0), ())
             found = read_headers(files(None))
             if not found:
                 raise PerspicaError("Some of its DICOM files are gone, so their facts are unknown.")
             series = Series(found, "the series")
-            count = series.pixels.shape[0]
-            samples = {n: _sums(series.pixels.rescaled(n)) for n in {0, count // 2, count - 1}}
+            sums = np.array([_sums(series.pixels.rescaled(n)) for n in range(len(series.factors))])
         except PerspicaError as error:
-            return _Origin(None, {}, (str(error),))
-    return _Origin(series, samples, tuple(heard))
+            return _Origin(None, np.zeros(0), (str(error),))
+    return _Origin(series, sums, tuple(heard))
 
 
 def _sums(voxels: np.ndarray) -> np.ndarray:
-    return np.nansum(voxels.reshape(len(voxels), -1), axis=1, dtype=float)
+    """For each slice, the sum of a lattice of its pixels: cheap enough for a panel's refresh."""
+    step = max(voxels.shape[1] // _LATTICE, 1)
+    return np.nansum(voxels[:, ::step, ::step].reshape(len(voxels), -1), axis=1, dtype=float)
 
 
-def _matching_factors(image: Image, origin: _Origin) -> np.ndarray | None:
-    """The series' factors in the image's slice order, if the image holds the series' values."""
-    if image.grid.shape != origin.series.pixels.shape[1:]:
-        return None
-    own = np.array([_sums(image.frame(n).array) for n in origin.samples])
-    theirs = np.array(list(origin.samples.values()))
+def _matching_factors(sums: np.ndarray, origin: _Origin) -> np.ndarray | None:
+    """The series' factors in the node's slice order, if the node holds the series' values."""
+    slack = 1e-4 * np.abs(origin.sums).max()
     for order in (slice(None), slice(None, None, -1)):
-        if np.allclose(own, theirs[:, order], rtol=1e-3, atol=1e-4 * np.abs(theirs).max()):
+        if np.allclose(sums, origin.sums[:, order], rtol=1e-3, atol=slack):
             return origin.series.factors[:, order]
     return None
+
+
+def _same_course(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the frames rise and fall alike, as they do after scaling or smoothing."""
+    shares = [each.sum(axis=1) / (np.abs(each.sum(axis=1)).max() or 1) for each in (first, second)]
+    return np.allclose(shares[0], shares[1], rtol=0, atol=0.05)
 
 
 def _scaled(image: Image, factors: np.ndarray) -> Any:

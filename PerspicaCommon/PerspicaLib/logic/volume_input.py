@@ -37,9 +37,7 @@ def image_from_node(node: Any) -> Image:
     """
     image = unedited_image(node)
     image = with_edits(image, attributes_of_node(sequence_of(node) or node))
-    if isinstance(image, Volume) and not image.array.flags.writeable:
-        image = image.replace(voxels=image.array.copy())
-    return _in_world(image, shown_volume(node))
+    return _in_world(_own_copy(image), shown_volume(node))
 
 
 def volume_from_node(node: Any) -> Volume:
@@ -71,8 +69,8 @@ def unedited_image(node: Any) -> Image:
         if node.IsA("vtkMRMLMultiVolumeNode") and image.components > 1:
             image = _from_multivolume(image, attributes)
     image = with_attributes(image, attributes).replace(history=get_record(owner))
-    first = sequence.GetNthDataNode(0) if sequence else node
-    image = image.replace(units=coded_units(first) or image.units)
+    holders = (shown_volume(node), sequence and sequence.GetNthDataNode(0))
+    image = image.replace(units=next(filter(None, map(coded_units, holders)), image.units))
     if SCAN_ATTRIBUTE in attributes:
         return image
     items = image.index.item_attributes if isinstance(image, DynamicVolume) and image.index else ()
@@ -89,10 +87,20 @@ def attributes_of_node(node: Any) -> dict[str, str]:
     return {name: node.GetAttribute(name) or "" for name in node.GetAttributeNames() or ()}
 
 
+def _own_copy(image: Image) -> Image:
+    def read(index: int) -> np.ndarray:
+        voxels = image.frame(index).array
+        return voxels if voxels.flags.writeable else voxels.copy()
+
+    if isinstance(image, Volume):
+        return image.replace(voxels=read(0))
+    return image.replace(voxels=LazyFrames(image.voxels.shape, image.voxels.dtype, read))
+
+
 def _in_world(image: ImageT, shown: Any) -> ImageT:
     if shown is None:
         return image
-    return image.replace(ijk_to_ras=parent_to_world(shown) @ image.ijk_to_ras)  # type: ignore[return-value]
+    return image.replace(ijk_to_ras=parent_to_world(shown) @ image.ijk_to_ras)
 
 
 def _voxels(node: Any) -> np.ndarray:
@@ -140,12 +148,13 @@ def _from_sequence(sequence: Any) -> DynamicVolume:
         tuple(map(attributes_of_node, items)),
     )
     dtype = np.result_type(*{frame.dtype for frame in frames})
-    voxels = LazyFrames((len(frames), *grid.shape), dtype, lambda n: frames[n].astype(dtype))
+    shape = (len(frames), *grid.shape)
+    voxels = LazyFrames(shape, dtype, lambda n: frames[n].astype(dtype, copy=False))
     return DynamicVolume(voxels, grid.ijk_to_ras, index=index)
 
 
 def _from_multivolume(volume: Volume, attributes: dict[str, str]) -> DynamicVolume:
     """Its frames are the components of each voxel."""
     count, stored = volume.components, volume.array
-    voxels = LazyFrames((count, *volume.grid.shape), stored.dtype, lambda n: stored[..., n].copy())
+    voxels = LazyFrames((count, *volume.grid.shape), stored.dtype, lambda n: stored[..., n])
     return DynamicVolume(voxels, volume.ijk_to_ras, index=multivolume_index(attributes, count))

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import slicer
 import vtk
-from vtk.util.numpy_support import numpy_to_vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.record import Record
 from PerspicaLib.core.scan import SequenceIndex
-from PerspicaLib.core.units import canonical_units
 from PerspicaLib.core.volume import DynamicVolume, Image, with_history
 from PerspicaLib.files.attributes import attributes_of, describes_voxels, index_of
 from PerspicaLib.logic.browsers import index_values, play_with, sequence_of, shown_volume
@@ -21,6 +20,10 @@ from PerspicaLib.logic.coded_units import coded_units, set_coded_units
 from PerspicaLib.logic.records import RECORD_ATTRIBUTE, set_json, set_record
 from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.transforms import parent_to_world, to_vtk_matrix
+
+_SCALAR, _VECTOR, _LABELS = (f"vtkMRML{k}VolumeNode" for k in ("Scalar", "Vector", "LabelMap"))
+_NAMES = {_SCALAR: "scalar volume", _VECTOR: "vector volume", _LABELS: "label map"}
+_WINDOW_SAMPLES = 200_000
 
 
 def node_from_image(
@@ -38,50 +41,59 @@ def node_from_image(
     node's parent transform, takes its window and colours, and joins its browser. An error leaves
     `output` as it was.
     """
-    kind = "LabelMap" if labels else "Vector" if image.components > 1 else "Scalar"
-    class_name = f"vtkMRML{kind}VolumeNode"
-    if output is not None:
-        _check_output(output, image, class_name, like)
+    kind = _kind(image, labels)
+    check_output(output, image, like, labels=labels)
     model = shown_volume(like) if like else None
     to_local = np.linalg.inv(parent_to_world(model)) if model else np.eye(4)
     matrix = to_vtk_matrix(to_local @ image.ijk_to_ras)
     frames = _image_data(image)
+    had_window = bool(output and shown_volume(output) and shown_volume(output).GetImageData())
     if isinstance(image, DynamicVolume):
         node = (output and sequence_of(output)) or add_node("vtkMRMLSequenceNode", name)
         index = index_of(image.replace(index=image.index or _index_like(like)))
-        _fill_sequence(node, index, frames, matrix, class_name, image.units)
+        _fill_sequence(node, index, frames, matrix, kind, image.units)
         play_with(node, like, None if output is node else output)
     else:
-        node = output or add_node(class_name, name)
+        node = output or add_node(kind, name)
         _fill(node, frames[0], matrix, image.units)
     _describe(node, image, record)
     shown = shown_volume(node)
     shown.SetAndObserveTransformNodeID(model.GetTransformNodeID() if model else None)
+    set_coded_units(shown, image.units)  # A proxy does not take them from its items.
     shown.CreateDefaultDisplayNodes()
-    if model and kind == "Scalar":
-        _display_like(shown, model)
+    if kind == _SCALAR and model and _share_scale(shown, model):
+        _display_like(shown.GetDisplayNode(), model.GetDisplayNode())
+    elif kind == _SCALAR and isinstance(image, DynamicVolume) and not had_window:
+        _fit_window(shown.GetDisplayNode(), frames)
     return node
 
 
-def _check_output(output: Any, image: Image, class_name: str, like: Any) -> None:
-    sequence, name = sequence_of(output), output.GetName()
+def check_output(output: Any, image: Image, like: Any = None, *, labels: bool = False) -> None:
+    """Refuse, before long work, an `output` that could not take an image of this kind."""
+    if output is None:
+        return
+    sequence, name, kind = sequence_of(output), output.GetName(), _kind(image, labels)
     if like and (sequence or output) is (sequence_of(like) or like):
         raise PerspicaError(
             f"'{name}' is the input, which is never changed. Choose another output."
         )
     if isinstance(image, DynamicVolume):
         held = sequence.GetDataNodeClassName() if sequence else output.GetClassName()
-        fits = held in ("", class_name) and (sequence or output.GetImageData() is None)
+        fits = held in ("", kind) and (sequence or output.GetImageData() is None)
         result = "has several frames"
     else:
         # A scalar volume can hold labels too.
-        classes = {class_name, class_name.replace("LabelMap", "Scalar")}
+        classes = (kind, _SCALAR) if labels else (kind,)
         fits = not sequence and output.GetClassName() in classes
-        result = f"is a single {class_name[len('vtkMRML') : -len('VolumeNode')].lower()} volume"
+        result = f"is a single {_NAMES[kind]}"
     if not fits:
         raise PerspicaError(
             f"'{name}' cannot hold the result, which {result}. Create a new output."
         )
+
+
+def _kind(image: Image, labels: bool) -> str:
+    return _LABELS if labels else _VECTOR if image.components > 1 else _SCALAR
 
 
 def _image_data(image: Image) -> list[Any]:
@@ -125,7 +137,7 @@ def _fill(node: Any, data: Any, matrix: Any, units: str) -> None:
 
 
 def _fill_sequence(
-    sequence: Any, index: SequenceIndex, frames: list[Any], matrix: Any, class_name: str, units: str
+    sequence: Any, index: SequenceIndex, frames: list[Any], matrix: Any, kind: str, units: str
 ) -> None:
     with slicer.util.NodeModify(sequence):
         sequence.RemoveAllDataNodes()
@@ -136,7 +148,7 @@ def _fill_sequence(
             index.values, frames, index.item_attributes, strict=True
         ):
             # Filled after it is added, since adding makes a deep copy.
-            item = sequence.SetDataNodeAtValue(getattr(slicer, class_name)(), value)
+            item = sequence.SetDataNodeAtValue(getattr(slicer, kind)(), value)
             _fill(item, data, matrix, units)
             _set_attributes(item, attributes)
 
@@ -159,19 +171,32 @@ def _describe(node: Any, image: Image, record: Record | None) -> None:
         node.RemoveAttribute(RECORD_ATTRIBUTE)
 
 
-def _display_like(shown: Any, model: Any) -> None:
+def _share_scale(shown: Any, model: Any) -> bool:
     """A window suits the result only if its values mean the same."""
-    source, target = model.GetDisplayNode(), shown.GetDisplayNode()
-    if not all(d and d.IsA("vtkMRMLScalarVolumeDisplayNode") for d in (source, target)):
-        return
-    units = {canonical_units(coded_units(node)) for node in (shown, model)}
-    if len(units - {""}) > 1 or model.GetImageData() is None:
-        return
-    if "" in units and shown.GetImageData().GetExtent() != model.GetImageData().GetExtent():
-        return
+    display = model.GetDisplayNode()
+    if not (display and display.IsA("vtkMRMLScalarVolumeDisplayNode") and model.GetImageData()):
+        return False
+    units = {coded_units(node) for node in (shown, model)}
+    same_grid = shown.GetImageData().GetExtent() == model.GetImageData().GetExtent()
+    return len(units - {""}) < 2 and (same_grid or "" not in units)
+
+
+def _display_like(target: Any, source: Any) -> None:
     with slicer.util.NodeModify(target):
         target.SetAndObserveColorNodeID(source.GetColorNodeID())
         target.SetInvertDisplayScalarRange(source.GetInvertDisplayScalarRange())
         target.SetInterpolate(source.GetInterpolate())
         target.SetAutoWindowLevel(False)
         target.SetWindowLevel(source.GetWindow(), source.GetLevel())
+
+
+def _fit_window(display: Any, frames: list[Any]) -> None:
+    """Slicer would fix the window to the first frame, which in a PET is often empty."""
+    flat = [vtk_to_numpy(data.GetPointData().GetScalars()) for data in frames]
+    picks = np.random.default_rng(0).integers(len(flat[0]), size=_WINDOW_SAMPLES // len(flat) + 1)
+    values = np.concatenate([frame[picks] for frame in flat]).astype(float)
+    values = values[np.isfinite(values)]
+    if values.size and np.ptp(values) > 0:
+        low, high = np.quantile(values, [0.001, 0.999])
+        display.SetAutoWindowLevel(False)
+        display.SetWindowLevelMinMax(low, high if high > low else values.max())

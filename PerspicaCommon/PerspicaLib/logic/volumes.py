@@ -5,15 +5,16 @@ from typing import Any
 
 from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.volume import DynamicVolume, Image, in_memory
-from PerspicaLib.files.images import read_image
+from PerspicaLib.files.images import format_of, read_image
 from PerspicaLib.files.paths import PathLike, split_ending
 from PerspicaLib.logic.browsers import browser_of, sequence_of, shown_volume
 from PerspicaLib.logic.job import Job
 from PerspicaLib.logic.volume_input import image_from_node, volume_from_node
-from PerspicaLib.logic.volume_output import node_from_image
+from PerspicaLib.logic.volume_output import check_output, node_from_image
 
 __all__ = [
     "browser_of",
+    "check_output",
     "image_from_node",
     "load_image",
     "load_image_job",
@@ -32,6 +33,8 @@ def load_image(path: PathLike, series: str | None = None, progress: Progress = S
 def load_image_job(path: PathLike, series: str | None = None) -> Job[Any]:
     path = Path(path).absolute()
     name = path.name if path.is_dir() else split_ending(path)[0]
+    if format_of(path) == "DICOM" and path.is_file() and path.suffix.lower() != ".zip":
+        name = path.parent.name  # One slice's name says little of its series.
 
     def compute(progress: Progress) -> Image:
         image = read_image(path, series=series, progress=progress.part(0, 0.3))

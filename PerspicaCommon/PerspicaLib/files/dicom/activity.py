@@ -49,6 +49,8 @@ def with_times(facts: ScanFacts, tags: Tags, clock: Clock, name: str) -> ScanFac
     if mode == "START":
         changes["decay_reference_s"] = start_reference_s(tags, clock, facts.half_life_s)
     elif mode == "ADMIN":  # The dose counts as it is, so its time need not be known.
+        if injection is None:
+            warn(f"{name} is corrected to an injection of unknown time, which is put at time zero.")
         changes["decay_reference_s"] = changes["injection_s"] = injection or 0.0
     if clock.zero:
         zero = {"TimeZero": clock.zero.strftime("%H:%M:%S"), "ScanStart": 0}

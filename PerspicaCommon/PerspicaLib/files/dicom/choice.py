@@ -36,5 +36,5 @@ class SeveralSeriesError(PerspicaError):
 
 def is_dicom(start: bytes) -> bool:
     """By the marker after the preamble; old files have none, and begin with a low tag."""
-    bare = start[:2] in (b"\x02\x00", b"\x08\x00") and start[2:4] in (b"\0\0", b"\x05\0", b"\x08\0")
+    bare = start[:4] in {bytes([group, 0, element, 0]) for group in (2, 8) for element in range(33)}
     return start[128:132] == b"DICM" or bare

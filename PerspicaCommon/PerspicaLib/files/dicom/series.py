@@ -3,6 +3,7 @@
 import io
 import itertools
 import os
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,6 +26,7 @@ Source = Path | zipfile.Path
 _PIXEL_DATA = b"\xe0\x7f\x10\x00"
 _PLAIN_SYNTAXES = {"1.2.840.10008.1.2": 8, "1.2.840.10008.1.2.1": 12}  # Bytes before the pixels.
 _END_OF_FRAGMENTS = b"\xfe\xff\xdd\xe0"
+_QUIET = threading.RLock()  # The filter that silences pydicom is shared by all threads.
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def read_headers(sources: Iterable[Source], progress: Progress = SILENT) -> list
 def opened(source: Source) -> Iterator[Any]:
     """A file's bytes. Whatever goes wrong in decoding them becomes one error that names it."""
     try:
-        with source.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        with _QUIET, source.open("rb") as stream, warnings.catch_warnings(action="ignore"):
             yield stream if isinstance(source, Path) else io.BytesIO(stream.read())
     except (PerspicaError, Cancelled, MemoryError):
         raise
@@ -95,7 +97,7 @@ def _sources(path: Path, recursive: bool) -> list[Source]:
         except zipfile.BadZipFile as error:
             raise PerspicaError(f"{path} is truncated or damaged. Copy it again.") from error
         found = (zipfile.Path(archive, name) for name in archive.namelist())
-    listed = list(itertools.islice(found, MAX_FILES + 1))
+    listed: list[Source] = list(itertools.islice(found, MAX_FILES + 1))
     if len(listed) > MAX_FILES:
         raise PerspicaError(f"{path} has over {MAX_FILES} files. Choose the series' own folder.")
     return sorted((p for p in listed if p.is_file() and not p.name.startswith(".")), key=str)

@@ -19,7 +19,7 @@ from PerspicaLib.files.paths import find_beside
 
 CENTRE_KEY = "perspica_centre_ras"  # The format has no place for an origin.
 IMAGE_FILE_TYPE = 5
-_TYPES = {1: "u1", 2: "<i2", 3: "<i4", 4: "<f4", 5: ">f4", 6: ">i2", 7: ">i4"}
+_TYPES = {1: "i1", 2: "<i2", 3: "<i4", 4: "<f4", 5: ">f4", 6: ">i2", 7: ">i4"}
 _OTHER_FILE_TYPES = {1: "list-mode data", 2: "a sinogram", 3: "a normalisation", 4: "a sinogram"}
 _CT = 1
 

@@ -11,12 +11,13 @@ from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.positions import gantry_to_ras
 from PerspicaLib.core.units import canonical_units
 from PerspicaLib.core.volume import Image
+from PerspicaLib.files.dates import read_moment
 from PerspicaLib.files.formats.concorde import CENTRE_KEY, IMAGE_FILE_TYPE
 from PerspicaLib.files.formats.concorde_header import CALIBRATION_UNITS, ORIENTATIONS
 from PerspicaLib.files.formats.text_header import spelled
 
 # The scan's real date would identify it.
-_TIME_ZERO = datetime(2000, 1, 1, 12)
+_DATE = "2000-01-01"
 
 
 def write_concorde(path: Path, image: Image) -> None:
@@ -55,7 +56,8 @@ def write_concorde(path: Path, image: Image) -> None:
     for block in blocks:
         lines += [f"{key} {value}" for key, value in block.items() if value is not None]
         lines.append("end_of_header")
-    data.with_name(data.name + ".hdr").write_bytes("\n".join([*lines, ""]).encode())
+    header = data.with_name(data.name + ".hdr") if path == data else path
+    header.write_bytes("\n".join([*lines, ""]).encode())
 
 
 def _calibration(image: Image) -> dict[str, Any]:
@@ -68,6 +70,7 @@ def _calibration(image: Image) -> dict[str, Any]:
 
 def _facts(image: Image) -> dict[str, Any]:
     facts, name = image.facts, image.facts.radionuclide
+    zero = read_moment(f"{_DATE} {facts.sidecar.get('TimeZero')}") or datetime.fromisoformat(_DATE)
     element = name and name.rstrip("0123456789")
     # The header can only say "corrected to the scan's start", or "not corrected".
     stated = facts.decay_corrected is False or facts.decay_reference_s == 0
@@ -80,10 +83,10 @@ def _facts(image: Image) -> dict[str, Any]:
         "subject_weight_units": 1,
         "subject_weight": (facts.weight_kg or 0) * 1000,
         "subject_orientation": ORIENTATIONS.index(facts.position or None),
-        "scan_time": _TIME_ZERO.ctime(),
+        "scan_time": zero.ctime(),
     }
     if facts.injection_s is not None:
-        fields["injection_time"] = (_TIME_ZERO + timedelta(0, round(facts.injection_s))).ctime()
+        fields["injection_time"] = (zero + timedelta(0, round(facts.injection_s))).ctime()
         if facts.half_life_s:
             factor = remaining(facts.injection_s, facts.half_life_s)
             fields["injection_decay_correction"] = float(factor)

@@ -5,6 +5,7 @@ ITK would turn NaN into 0, refuse NIfTI-2 and shear, and hold all frames in memo
 
 import itertools
 import math
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -35,17 +36,15 @@ _FIELDS = {
     "qoffset": ("3f4", 268, "3f8", 376),
     "srow": ("(3,4)f4", 280, "(3,4)f8", 400),
 }
-_HEADERS = {
-    size: np.dtype(
-        {
-            "names": list(_FIELDS),
-            "formats": [field[at] for field in _FIELDS.values()],
-            "offsets": [field[at + 1] for field in _FIELDS.values()],
-            "itemsize": size,
-        }
-    )
-    for size, at in ((348, 0), (540, 2))
-}
+
+
+def _header_type(size: int, column: int) -> np.dtype:
+    formats, offsets = ([field[at] for field in _FIELDS.values()] for at in (column, column + 1))
+    layout: Any = {"names": list(_FIELDS), "formats": formats, "offsets": offsets, "itemsize": size}
+    return np.dtype(layout)
+
+
+_HEADERS = {348: _header_type(348, 0), 540: _header_type(540, 2)}
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8"}
 _TYPES |= {256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _COLOURS = {128: 3, 2304: 4}
@@ -56,7 +55,7 @@ _MAX_SIZE = 32767
 
 
 def is_nifti(start: bytes) -> bool:
-    return any(int.from_bytes(start[:4], order) in _HEADERS for order in ("little", "big"))
+    return start[:4] in {struct.pack(order + "i", size) for order in "<>" for size in _HEADERS}
 
 
 def nifti_frame_count(path: Path) -> int:
@@ -97,7 +96,7 @@ def write_nifti(path: Path, image: Image) -> None:
         raise PerspicaError(f"NIfTI holds at most {_MAX_SIZE} voxels a side. Save as .nrrd.")
     dtype = raw.storable(image.voxels.dtype)
     header = np.zeros((), _HEADERS[348].newbyteorder("<"))
-    rank = 5 if image.components > 1 else len(image.voxels.shape[:4]) - _lone_component(image)
+    rank = 5 if image.components > 1 else 3 if isinstance(image, Volume) else 4
     header["sizeof_hdr"], header["magic"], header["vox_offset"] = 348, b"n+1", 352
     header["dim"] = [rank, *sizes, 1, 1]
     header["datatype"] = next(key for key, code in _TYPES.items() if code == dtype.str[1:])
@@ -114,16 +113,12 @@ def write_nifti(path: Path, image: Image) -> None:
         raw.write_arrays(stream, itertools.chain([start], arrays), packing)
 
 
-def _lone_component(image: Image) -> bool:
-    return isinstance(image, Volume) and image.array.ndim == 4
-
-
 def _read_header(path: Path) -> tuple[Any, str]:
     start = raw.first_bytes(path, max(_HEADERS))
-    for order, name in (("<", "little"), (">", "big")):
-        size = int.from_bytes(start[:4], name)  # type: ignore[arg-type]
-        if size in _HEADERS and len(start) >= size:
-            return np.frombuffer(start, _HEADERS[size].newbyteorder(order), 1)[0], order
+    order: Any = "<" if start[0] else ">"
+    layout = _HEADERS[struct.unpack(order + "i", start[:4])[0]]
+    if len(start) >= layout.itemsize:
+        return np.frombuffer(start, layout.newbyteorder(order), 1)[0], order
     raise PerspicaError(f"{path} is truncated: its NIfTI header is not whole. Copy it again.")
 
 

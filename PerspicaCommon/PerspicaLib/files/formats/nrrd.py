@@ -180,7 +180,7 @@ def _ijk_to_ras(header: TextHeader, steps: list[list[float]]) -> np.ndarray:
     if len(steps) < 2:
         raise header.error("it has fewer than two axes in space, so it is not an image.")
     if len(steps) == 2:
-        normal = np.cross(*steps)
+        normal = np.cross(steps[0], steps[1])
         steps = [*steps, list(normal / (np.linalg.norm(normal) or 1))]
     origin = next(iter(_vectors(header, "space origin")), None) or []
     matrix = np.eye(4)

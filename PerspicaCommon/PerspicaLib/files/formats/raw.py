@@ -1,5 +1,7 @@
 """Voxels stored as plain or deflated bytes: checked against the file, and read as needed."""
 
+import contextlib
+import gzip
 import math
 import struct
 import threading
@@ -137,13 +139,13 @@ class DeflatedBytes(Bytes):
 def first_bytes(path: Path, count: int) -> bytes:
     """Up to `count` bytes from the start of a file, decompressed if it is gzipped."""
     with path.open("rb") as stream:
-        start = stream.read(max(count, 4096))
-    if not start.startswith(GZIP_MAGIC):
-        return start[:count]
-    try:
-        return zlib.decompressobj(_GZIP_OR_ZLIB).decompress(start, count)
-    except zlib.error:
-        return b""
+        if stream.peek(2)[:2] != GZIP_MAGIC:
+            return stream.read(count)
+        start, unzipped = b"", gzip.GzipFile(fileobj=stream)
+        with contextlib.suppress(EOFError, gzip.BadGzipFile, zlib.error):
+            while len(start) < count and (piece := unzipped.read1(count - len(start))):
+                start += piece
+        return start
 
 
 def image_of(
@@ -183,9 +185,9 @@ def write_arrays(stream: BinaryIO, arrays: Iterable[np.ndarray], packing: str = 
         for array in arrays:
             stream.write(array.data)
         return
-    gzip = packing == "gzip"
-    stream.write(GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff" if gzip else b"\x78\x01")
-    checksum, update, size = (0, zlib.crc32, 0) if gzip else (1, zlib.adler32, 0)
+    is_gzip = packing == "gzip"
+    stream.write(GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff" if is_gzip else b"\x78\x01")
+    checksum, update, size = (0, zlib.crc32, 0) if is_gzip else (1, zlib.adler32, 0)
     batch = 2 * thread_count()
     for array in arrays:
         flat, step = array.reshape(-1), _CHUNK // array.itemsize
@@ -195,7 +197,7 @@ def write_arrays(stream: BinaryIO, arrays: Iterable[np.ndarray], packing: str = 
         checksum, size = update(flat.data, checksum), size + flat.nbytes
     stream.write(b"\x03\0")  # An empty last block.
     gzip_end = struct.pack("<II", checksum, size & 0xFFFFFFFF)
-    stream.write(gzip_end if gzip else struct.pack(">I", checksum))
+    stream.write(gzip_end if is_gzip else struct.pack(">I", checksum))
 
 
 def _deflated(chunk: np.ndarray) -> bytes:
