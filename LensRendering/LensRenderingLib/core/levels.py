@@ -29,14 +29,17 @@ def find_levels(frames: Iterable[np.ndarray]) -> Levels:
     values = np.concatenate([np.empty(0), *map(_thinned, frames)])
     values = values[np.isfinite(values)]
     if not values.size or values.min() == values.max():
-        low = float(values[0]) if values.size else 0.0
-        return Levels("other", low, low + 0.25, low + 0.5, low + 1)
+        # Zeros show nothing, as in a volume that is yet to grow. A positive value is solid.
+        value = float(values[0]) if values.size else 0.0
+        span = max(abs(value), 1.0) if value <= 0 else value
+        low = min(value, 0.0)
+        return Levels("other", low, low + span / 4, low + span / 2, low + span)
     low = float(np.percentile(values, 0.5))
     above = values[values > low]
     high = float(np.percentile(above, 99.9)) if above.size else low
     if high == low:
         low = float(values.min())
-    if -4100 < low < -700 and -200 < high < 32768 and _has_air(values):
+    if low < -700 and high > -200 and _has_air(values):
         return _ct_levels(values, high)
     surface, inner = _two_thresholds(values, low, high)
     body = values[values > max(low, values.mean() / 8)]
@@ -83,8 +86,8 @@ def _has_air(values: np.ndarray) -> bool:
 
 
 def _ct_levels(values: np.ndarray, high: float) -> Levels:
-    if high > _BONE_HU + 50:
-        return Levels("ct", _AIR_HU, _SKIN_HU, _BONE_HU, high)
+    if values.max() > _BONE_HU + 50:  # However little of it there is.
+        return Levels("ct", _AIR_HU, _SKIN_HU, _BONE_HU, max(high, min(values.max(), 2 * _BONE_HU)))
     return Levels("ct", _AIR_HU, *_two_thresholds(values, _AIR_HU, high), high)
 
 

@@ -26,7 +26,7 @@ PRESETS = {
             colour_map="grey",
             opacity=1,
             ramp=0,
-            shade=False,
+            shade=True,
             front="hide",
         ),
         _SURFACE,

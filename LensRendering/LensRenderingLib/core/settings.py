@@ -70,7 +70,7 @@ class LensSettings(Settings):
         minimum=0,
         maximum=8,
     )
-    shade: bool = setting(True, "Light the direct style.")
+    shade: bool = setting(False, "Light the direct style.")
     front: Front = setting(
         "show",
         "What lies in front of the lens: shown, hidden, or the more transparent the more of it "
@@ -134,9 +134,17 @@ class OutsideSettings(Settings):
     )
     outside_colour: Colour = _colour(SKIN, "The colour of the outside's surface.")
     stride: int = setting(
-        1, "Outside the lenses, take one sample in this many.", minimum=1, maximum=8
+        1,
+        "Outside the lenses, take one sample in this many.",
+        minimum=1,
+        maximum=8,
+        label="Sampling stride",
     )
-    refine: bool = setting(True, "Take every sample again when the view and the lenses are still.")
+    refine: bool = setting(
+        True,
+        "Take every sample again when the view and the lenses are still.",
+        label="Refine when still",
+    )
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from LensRenderingLib.core.settings import BONE, SKIN, LensSettings
 
 TABLE_SIZE = 2048
 
-# Evenly spaced colours. None but grey starts at black, which would veil what lies behind it.
+# Evenly spaced colours. None starts at black, which would veil what lies behind it.
 _COLOUR_MAPS = {
     "heat": [(0.45, 0, 0.1), (0.95, 0.2, 0), (1, 0.65, 0), (1, 0.95, 0.3), (1, 1, 0.9)],
-    "grey": [(0, 0, 0), (1, 1, 1)],
+    "grey": [(0.25, 0.25, 0.25), (1, 1, 1)],
     "bone": [(0.7, 0.3, 0.2), SKIN, BONE, (1, 1, 1)],
     "rainbow": [(0.1, 0.2, 0.9), (0, 0.8, 0.9), (0.1, 0.85, 0.2), (1, 0.9, 0), (1, 0.1, 0)],
 }
@@ -52,7 +52,7 @@ def suited_points(levels: Levels, voxels_across: float) -> list[tuple[float, ...
     skin = min(gap, levels.surface - levels.low) / 2
     return [
         (levels.surface - skin, *body, 0.0),
-        (levels.surface, *body, haze + 0.15),
+        (levels.surface, *body, haze + 0.1),
         (levels.surface + skin, *body, haze),
         (levels.inner - gap / 8, *body, haze),
         (solid, *dense, 0.7),

@@ -141,6 +141,16 @@ class Logic:
             nodes.store_planes(lens, hull.planes)
             nodes.store_settings(lens, current.replace(shape="hull"))
 
+    def set_carrier(self, lens: Any, transform: Any) -> None:
+        """Let a transform carry the lens at its origin. `None` leaves the lens where it is now."""
+        nodes.settings_of(lens)
+        with LIVE.editing():
+            if transform is None:
+                lens.HardenTransform()
+            else:
+                lens.SetAndObserveTransformNodeID(transform.GetID())
+                lens.SetCenter(0, 0, 0)
+
     def second_volume(self, lens: Any) -> Any:
         return nodes.linked(lens, nodes.SECOND)
 
@@ -177,8 +187,7 @@ class Logic:
             raise PerspicaError(f"'{volume.GetName()}' has no lens, so no outside. Add one first.")
         settings = nodes.outside_of(volume).replace(**changes)
         with LIVE.editing():
-            shared = nodes.shared_node(volume) or nodes.new_shared_node(volume, was_hidden=False)
-            nodes.store_outside(shared, settings)
+            nodes.store_outside(nodes.shared_node(volume), settings)
 
     def obstacles(self, volume: Any) -> list[Obstacle]:
         """Why this volume's lenses are not shown as they should be."""

@@ -21,7 +21,7 @@ from LensRenderingLib.logic.rendering import GPU_DISPLAY, rendering_displays
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.logic.observers import Observers
 from PerspicaLib.logic.offscreen import three_d_views
-from PerspicaLib.logic.scene import current_scene, in_scene, nodes_of
+from PerspicaLib.logic.scene import current_scene, nodes_of
 
 _MODIFIED = vtk.vtkCommand.ModifiedEvent
 _MOVED = slicer.vtkMRMLTransformableNode.TransformModifiedEvent
@@ -134,15 +134,14 @@ class _Live:
         volumes = {nodes.linked(lens, nodes.VOLUME) for lens in lenses} - {None}
         for volume in self._volumes.keys() - volumes:
             self._volumes.pop(volume).close()
-            if in_scene(volume):
-                for display in rendering_displays(volume):
-                    shader.uninstall(display)
         for shared in nodes.shared_nodes():
             if nodes.linked(shared, nodes.VOLUME) not in volumes:
                 _give_back(shared)
         wanted: Wanted = {}
         views = three_d_views()
         for volume in volumes:
+            if nodes.shared_node(volume) is None:
+                nodes.new_shared_node(volume, was_hidden=False)
             live = self._volumes.setdefault(volume, _VolumeLenses(volume))
             live.update(views)
             wanted |= live.wanted(self.follow)
@@ -163,8 +162,9 @@ class _Live:
 def _give_back(shared: Any) -> None:
     """After a volume's last lens, leave its rendering as it was before the first."""
     volume = nodes.linked(shared, nodes.VOLUME)
-    if volume and nodes.was_hidden(shared):
-        for display in rendering_displays(volume):
+    for display in rendering_displays(volume) if volume else ():
+        shader.uninstall(display)
+        if nodes.was_hidden(shared):
             display.SetVisibility(False)
     nodes.remove_node(shared)
 

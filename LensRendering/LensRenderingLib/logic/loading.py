@@ -13,7 +13,7 @@ from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.files.images import read_image, read_volume
 from PerspicaLib.files.paths import existing_file, split_ending
-from PerspicaLib.logic.scene import module_logic
+from PerspicaLib.logic.scene import current_scene, module_logic
 from PerspicaLib.logic.volumes import node_from_image
 
 _MODEL_ENDINGS = (".stl", ".obj", ".ply", ".vtk", ".vtp")
@@ -58,7 +58,7 @@ def load_points(path: Path, label: int | None) -> np.ndarray:
             node = module_logic("Models").AddModel(str(path.absolute()))
         else:
             markups = module_logic("Markups")
-            node = markups.GetMRMLScene().GetNodeByID(markups.LoadMarkups(str(path.absolute())))
+            node = current_scene().GetNodeByID(markups.LoadMarkups(str(path.absolute())) or "")
     if node is None:
         raise PerspicaError(f"{path} is not a whole model or point list. Save it again in Slicer.")
     node.SetDisplayVisibility(False)

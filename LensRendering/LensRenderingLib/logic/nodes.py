@@ -5,6 +5,7 @@ holds its settings, and its references name its volumes. Each volume that has le
 hidden node for what they share.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,10 @@ def link(node: Any, role: str, target: Any) -> None:
 def settings_of(lens: Any) -> LensSettings:
     if not in_scene(lens) or not lens.GetAttribute(LENS_ATTRIBUTE):
         raise PerspicaError("That node is not a lens in this scene. Make one with add_lens.")
-    return LensSettings.from_json(lens.GetAttribute(LENS_ATTRIBUTE))
+    return _parsed(lens.GetAttribute(LENS_ATTRIBUTE))
+
+
+_parsed = functools.lru_cache(16)(LensSettings.from_json)  # It is asked at every step of a drag.
 
 
 def store_settings(lens: Any, settings: LensSettings) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 import slicer
 
 from LensRenderingLib.core.transfer import suited_points
-from LensRenderingLib.logic.sources import levels_of
-from PerspicaLib.logic.scene import module_logic
+from LensRenderingLib.logic.sources import has_voxels, levels_of
+from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.logic.scene import add_node, module_logic
 
 GPU_DISPLAY = "vtkMRMLGPURayCastVolumeRenderingDisplayNode"
 
@@ -30,9 +31,23 @@ def show_rendering(volume: Any) -> Any:
         volume.CreateDefaultDisplayNodes()
         display = module_logic("VolumeRendering").CreateDefaultVolumeRenderingNodes(volume)
         display.RemoveAllViewNodeIDs()  # So that views opened later show it too.
-        _suit(display.GetVolumePropertyNode(), volume)
+        if not volume.IsA("vtkMRMLLabelMapVolumeNode"):  # Labels keep their own colours.
+            _suit(display.GetVolumePropertyNode(), volume)
     display.SetVisibility(True)
     return display
+
+
+def copy_transfer_function(volume: Any) -> Any:
+    """A new volume property node: a copy of the volume's, or else one that suits the volume."""
+    own = [display.GetVolumePropertyNode() for display in rendering_displays(volume)]
+    if not any(own) and not has_voxels(volume):
+        raise PerspicaError(f"'{volume.GetName()}' is empty, and has no transfer function yet.")
+    node = add_node("vtkMRMLVolumePropertyNode", "Lens transfer function")
+    if any(own):
+        node.CopyParameterSet(next(filter(None, own)))
+    else:
+        _suit(node, volume)
+    return node
 
 
 def _suit(node: Any, volume: Any) -> None:

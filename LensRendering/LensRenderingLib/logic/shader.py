@@ -18,7 +18,7 @@ _IDLE_UNIT = 47
 
 
 def install(display: Any, code: Sequence[Replacement], data: np.ndarray) -> Any:
-    """Return the shader property node. Only what differs is set: new code costs a compilation."""
+    """Return the shader property node. Code is set only if it differs, which costs a compilation."""
     node = display.GetShaderPropertyNode()
     if node is None:
         node = add_node("vtkMRMLShaderPropertyNode", "Lens shader")

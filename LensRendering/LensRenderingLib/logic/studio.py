@@ -28,6 +28,7 @@ class Studio(OffscreenThreeDView):
         self._alone = alone
         self._centre, sides = sources.world_box(volume)
         self._poses = cameras_for(self._centre, sides, settings, np.arange(frames) * 360 / frames)
+        self.mm_per_pixel = 2 * self._poses[0].half_height / settings.size[1]  # If parallel.
         node = self.node
         with slicer.util.NodeModify(node):
             node.SetBoxVisible(False)
@@ -35,6 +36,7 @@ class Studio(OffscreenThreeDView):
             node.SetBackgroundColor(settings.background)
             node.SetBackgroundColor2(settings.background)
             node.SetVolumeRenderingQuality(node.Normal)
+            node.SetFieldOfView(self._poses[0].half_height)  # Slicer's word for the parallel scale.
             node.SetRenderMode(node.Orthographic if settings.parallel else node.Perspective)
         self.aim()
 
@@ -45,7 +47,6 @@ class Studio(OffscreenThreeDView):
         camera.SetPosition(*pose.position)
         camera.SetViewUp(*pose.up)
         camera.SetViewAngle(pose.view_angle)
-        camera.SetParallelScale(pose.half_height)
 
     def render(self) -> None:
         if self._alone:
@@ -57,11 +58,6 @@ class Studio(OffscreenThreeDView):
                 for prop in layer.GetViewProps():
                     prop.SetVisibility(prop.IsA("vtkVolume") and prop.GetProperty() in looks)
         super().render()
-
-    @property
-    def mm_per_pixel(self) -> float:
-        """In parallel projection."""
-        return 2 * self.camera.GetParallelScale() / self.window.GetSize()[1]
 
     def close(self) -> None:
         camera = module_logic("Cameras").GetViewActiveCameraNode(self.node)

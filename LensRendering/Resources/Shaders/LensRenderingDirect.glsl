@@ -48,9 +48,9 @@ void lensDrawDirect(LensLook look, LensSpan piece)
     vec4 colour = lensLookUp(look.lens, lensShare(table, lensValue(source, point)));
     if (colour.a > 0.0)
     {
-      if (table.w > 0.0)
+      // Neither a cut nor even material has a surface, and lighting their noise would speckle them.
+      if (table.w > 0.0 && (t - range.x) * voxels > 1.0)
       {
-        // Even material has no surface, and lighting its noise would speckle it.
         vec3 differences = lensDifferences(source, point);
         float edge = smoothstep(0.0, 0.15, length(differences) / (table.y - table.x));
         vec3 lit = lensShaded(colour.rgb, lensWorldNormal(source, differences));

@@ -53,15 +53,15 @@ void lensReweigh(vec4 before)
 const float LENS_MOST_TRANSPARENT = 0.85;  // A ghost stays, to show what was there.
 const float LENS_MATERIAL = 0.01;          // The least opacity of a voxel that counts as material.
 
-// Positive within what the outside shows.
-float lensMaterial(LensLook look, float t)
+// Whether the outside shows anything at this point of the ray.
+bool lensIsMaterial(LensLook look, float t)
 {
   vec3 point = g_rayOrigin + t * g_dirStep;
   if (look.style == LENS_STYLE_SAME)
   {
-    return lensOwnOpacity(point).x - LENS_MATERIAL * in_sampleDistance;
+    return lensOwnOpacity(point).x > LENS_MATERIAL * in_sampleDistance;
   }
-  return lensValue(lensSource(look), point) - lensRow(LENS_OUTSIDE, LENS_ROW_OBJECT).w;
+  return lensValue(lensSource(look), point) >= lensRow(LENS_OUTSIDE, LENS_ROW_OBJECT).w;
 }
 
 // The share of its opacity that the outside keeps in front of `entry`. Transparency grows in
@@ -69,16 +69,22 @@ float lensMaterial(LensLook look, float t)
 float lensFadeBefore(float entry, float depth)
 {
   LensLook look = lensLook(LENS_OUTSIDE);
-  float step = 0.5 / in_sampleDistance;
+  float step = 0.7 / in_sampleDistance;
   float end = min(entry, lensVisible.to);
   float enough = depth / length(lensRay.step);
   float amount = 0.0;
-  float before = lensMaterial(look, lensVisible.from);
+  bool before = lensIsMaterial(look, lensVisible.from);
   for (float t = lensVisible.from; t < end && amount < enough; t += step)
   {
     float thickness = min(step, end - t);
-    float after = lensMaterial(look, t + thickness);
-    amount += thickness * clamp(max(before, after) / max(abs(after - before), 1.0e-20), 0.0, 1.0);
+    bool after = lensIsMaterial(look, t + thickness);
+    // Where in this step the material starts or ends. Whole steps would show as bands.
+    float edge = 0.5 * thickness;
+    for (float move = 0.25; before != after && move > 0.03; move *= 0.5)
+    {
+      edge += (lensIsMaterial(look, t + edge) == before ? move : -move) * thickness;
+    }
+    amount += (before ? edge : 0.0) + (after ? thickness - edge : 0.0);
     before = after;
   }
   return 1.0 - LENS_MOST_TRANSPARENT * min(amount / enough, 1.0);

@@ -16,10 +16,10 @@ LensLine lensRayBeside(vec2 pixels)
 
 // Whether another ray meets the object within this lens. It nearly always does, and just behind
 // `hint`, so the search starts there and wraps around.
-bool lensMeets(int lens, LensSource source, LensLine world, float iso, float hint, float step)
+bool lensMeets(int lens, LensSource source, LensLine world, float iso, float hint)
 {
-  LensSpan span = lensOverlap(lensShapeSpan(lens, world), lensVisibleSpan(world));
-  span = lensWithin(source, world, span);
+  LensSpan visible = lensVisibleSpan(world);
+  LensSpan span = lensWithin(source, world, lensOverlap(lensShapeSpan(lens, world), visible));
   vec2 taken[LENS_COUNT];  // By the lenses that win over this one.
   for (int other = 1; other < LENS_COUNT; ++other)
   {
@@ -27,13 +27,15 @@ bool lensMeets(int lens, LensSource source, LensLine world, float iso, float hin
     taken[other] = other > lens ? vec2(theirs.from, theirs.to) : vec2(0.0);
   }
   LensLine line = lensMoved(source.toTexture, world);
-  float first = floor((span.from - lensVisible.from) / step);
-  float count = span.from < span.to ? ceil((span.to - lensVisible.from) / step) - first + 1.0 : 0.0;
-  float index = clamp(ceil((hint - lensVisible.from) / step) + 1.0 - first, 0.0, count - 1.0);
+  // The very samples that the ray's own pixel takes. Any others would leave gaps in the outline.
+  float step = LENS_SURFACE_STEP / length(line.step / source.voxel);
+  float first = floor((span.from - visible.from) / step);
+  float count = span.from < span.to ? ceil((span.to - visible.from) / step) - first + 1.0 : 0.0;
+  float index = clamp(ceil((hint - visible.from) / step) + 1.0 - first, 0.0, count - 1.0);
   bool met = false;
   for (float tried = 0.0; tried < count && !met; ++tried)
   {
-    float t = clamp(lensVisible.from + (first + index) * step, span.from, span.to);
+    float t = clamp(visible.from + (first + index) * step, span.from, span.to);
     met = lensValue(source, lensPoint(line, t)) >= iso;
     for (int other = 1; other < LENS_COUNT; ++other)
     {
@@ -45,13 +47,13 @@ bool lensMeets(int lens, LensSource source, LensLine world, float iso, float hin
 }
 
 // A pixel of an object is on its outline if one of its four neighbours misses the object.
-bool lensOnOutline(int lens, LensSource source, float iso, float t, float step, float width)
+bool lensOnOutline(int lens, LensSource source, float iso, float t, float width)
 {
   bool inner = true;
   vec2 pixels = vec2(width, 0.0);
   for (int side = 0; side < 4 && inner; ++side)
   {
-    inner = lensMeets(lens, source, lensRayBeside(pixels), iso, t, step);
+    inner = lensMeets(lens, source, lensRayBeside(pixels), iso, t);
     pixels = vec2(-pixels.y, pixels.x);
   }
   return !inner;
@@ -114,7 +116,7 @@ void lensDrawSurfaces(LensLook look, LensSpan piece, float fade)
       float alpha = isObject ? fade : isCut ? 0.0 : shellOutline.w;
       going = !isObject;
       if (outline.w > 0.0 && (isObject || !shellSeen) &&
-        lensOnOutline(look.lens, source, surface.w, t, step, outline.w))
+        lensOnOutline(look.lens, source, surface.w, t, outline.w))
       {
         lensColour = colourBefore;  // The shell does not tint an outline.
         lit = isObject ? outline.rgb : shellOutline.rgb;
