@@ -93,7 +93,7 @@ def is_interfile(path: PathLike) -> bool:
     """Whether a file begins as an Interfile header does, comments apart."""
     try:
         with Path(path).open("rb") as stream:
-            start = decode_text(stream.read(4096))
+            start = decode_text(stream.read(65536))
     except OSError:
         return False
     return any(squeezed(line).startswith("interfile:=") for line in start.splitlines())

@@ -1,0 +1,1 @@
+"""Sinograms and transforms in and out."""
