@@ -175,7 +175,11 @@ def test_unknown_types_and_versions_are_skipped():
     later = b"\0\7" + wire.transform("AToB", pose(), T0)[2:]
     data = wire.message("POLYDATA", "", bytes(200_000)) + later + wire.string("A", "b")
     first, second, third = parse(data)
-    assert (first, second, third.kind) == (Skipped("POLYDATA"), Skipped("TRANSFORM"), "STRING")
+    assert (first, second, third.kind) == (
+        Skipped("POLYDATA", 1),
+        Skipped("TRANSFORM", 7),
+        "STRING",
+    )
 
 
 def test_a_wrong_crc_costs_one_message_unless_the_check_is_off():

@@ -1,12 +1,15 @@
 """What a client wants from a PlusServer: CLIENTINFO, and a Device Set's DefaultClientInfo."""
 
+import re
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
+from PerspicaLib.core.errors import PerspicaError
 from TrackedUSLib.core.igtl.packets import Malformed, Packet
 from TrackedUSLib.core.igtl.texts import parse_xml, read_string, string_packet
 
 MAX_NAMES = 64
+SERVED_KINDS = ("IMAGE", "TRANSFORM", "POSITION", "TDATA", "TRACKEDFRAME", "STRING")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,24 @@ class ClientInfo:
             2 if _attribute(root, "clientheaderversion") == "2" else 1,
             _attribute(root, "tdatarequested").upper() == "TRUE",
         )
+
+    @classmethod
+    def from_words(cls, text: str) -> "ClientInfo":
+        """From "IMAGE TRANSFORM ProbeToTracker Image_Reference". Types may be left out."""
+        words = list(dict.fromkeys(text.replace(",", " ").split()))
+        kinds = tuple(word.upper() for word in words if word.upper() in SERVED_KINDS)
+        names = [word for word in words if word.upper() not in SERVED_KINDS]
+        transforms = tuple(name for name in names if re.search(".To[^a-z]", name))
+        parts = {name: name.rpartition("_") for name in names if name not in transforms}
+        images = tuple((image, frame) for image, _, frame in parts.values() if image and frame)
+        strings = tuple(name for name, (image, _, frame) in parts.items() if not (image and frame))
+        if strings and "STRING" not in kinds:
+            raise PerspicaError(
+                f"'{strings[0]}' is not a transform such as ProbeToTracker, an image such as "
+                f"Image_Reference, or one of {', '.join(SERVED_KINDS)}."
+            )
+        kinds = kinds or ("TRANSFORM",) * bool(transforms) + ("IMAGE",) * bool(images)
+        return cls(kinds, transforms, images, strings)
 
     @classmethod
     def from_packet(cls, packet: Packet) -> "ClientInfo":

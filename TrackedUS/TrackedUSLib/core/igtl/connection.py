@@ -28,6 +28,7 @@ class Connection:
         self._socket = link
         self._keep_alive_s = keep_alive_s
         self._closed = threading.Event()
+        self._incoming = _Incoming(link, self._closed)
         link.settimeout(POLL_S)
         with contextlib.suppress(OSError):  # macOS refuses once the peer has gone.
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -39,22 +40,25 @@ class Connection:
         self, kinds: Collection[str], limit: int, check_crc: bool = True
     ) -> Iterator[Packet | Skipped | Malformed]:
         """What arrives, until either side closes. Raises `StreamLost`."""
-        incoming = _Incoming(self._socket, self._closed)
-        stream = io.BufferedReader(incoming, _BUFFER_BYTES)
+        stream = io.BufferedReader(self._incoming, _BUFFER_BYTES)
         try:
             for item in read_packets(stream.read, kinds, limit, check_crc):
                 yield item
-                incoming.boundary = stream.tell()
+                self._incoming.boundary = stream.tell()
         except StreamLost:
             if not self._closed.is_set():
                 raise
 
-    def send(self, packet: Packet) -> bool:
-        return self.send_bytes(packet.pack(self.version))
+    @property
+    def in_mid_message(self) -> bool:
+        return self._incoming.tell() > self._incoming.boundary
 
-    def send_bytes(self, data: bytes) -> bool:
-        """Queue whole messages, without waiting. False if the peer is too far behind."""
-        return self.outbox.put(data, len(data))
+    def send(self, packet: Packet, patience: float = 0.0) -> bool:
+        return self.send_bytes(packet.pack(self.version), patience)
+
+    def send_bytes(self, data: bytes, patience: float = 0.0) -> bool:
+        """Queue whole messages. False if the peer is too far behind for `patience` seconds."""
+        return self.outbox.put(data, len(data), patience)
 
     def close(self, flush_s: float = 0.0) -> None:
         """End the connection, after at most `flush_s` seconds for what is still queued."""

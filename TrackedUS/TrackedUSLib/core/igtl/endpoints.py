@@ -8,8 +8,6 @@ from collections.abc import Callable
 from PerspicaLib.core.errors import PerspicaError
 from TrackedUSLib.core.igtl.connection import POLL_S, Connection
 
-DEFAULT_PORT = 18944
-LOOPBACK = "127.0.0.1"
 MAX_CONNECTIONS = 32
 _DIAL_S = 2.0
 _REDIAL_S = 0.2
@@ -72,10 +70,12 @@ class Listener:
     def __init__(
         self, host: str, port: int, handle: Handler, keep_alive_s: float | None = None
     ) -> None:
+        if not host:  # It would mean every interface.
+            raise PerspicaError("Give an address to listen on, such as 127.0.0.1.")
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            self._socket = socket.create_server((host or LOOPBACK, port), family=family)
-        except (OSError, UnicodeError, TypeError) as error:
+            self._socket = socket.create_server((host, port), family=family)
+        except (OSError, UnicodeError, TypeError, OverflowError) as error:
             code = getattr(error, "errno", None) or 0
             raise PerspicaError(
                 f"Cannot listen on {host}:{port}: {os.strerror(code) if code > 0 else error}. "

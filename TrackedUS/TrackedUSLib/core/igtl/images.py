@@ -25,6 +25,7 @@ from TrackedUSLib.core.igtl.poses import matrix_from_columns
 from TrackedUSLib.core.igtl.texts import parse_xml
 
 IMAGE_KINDS = ("IMAGE", "TRACKEDFRAME")
+RF_TYPES = ("RF_REAL", "RF_IQ_LINE", "RF_I_LINE_Q_LINE")
 
 _IMAGE = struct.Struct(">HBBBB3H12f3H3H")
 _TRACKED = struct.Struct(">6HIIH64s")
@@ -33,23 +34,11 @@ _CODES = {scalar: code for code, scalar in _SCALARS.items()}
 _BIG, _LITTLE = 1, 2
 _RAS, _LPS = 1, 2
 # PLUS's enumerations, in its order.
-_IMAGE_TYPES = ("", "BRIGHTNESS", "RF_REAL", "RF_IQ_LINE", "RF_I_LINE_Q_LINE", "RGB_COLOR")
+_IMAGE_TYPES = ("", "BRIGHTNESS", *RF_TYPES, "RGB_COLOR")
 _ORIENTATIONS = (
-    "",
-    "UF",
-    "UFA",
-    "UN",
-    "UND",
-    "MF",
-    "MFD",
-    "AMF",
-    "MN",
-    "MNA",
-    "FU",
-    "NU",
-    "FM",
-    "NM",
-)
+    "", "UF", "UFA", "UN", "UND", "MF", "MFD", "AMF", "MN", "MNA", "FU", "NU", "FM", "NM",
+    "AUF", "AMN", "AUN",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,6 +63,7 @@ class Skipped:
     """A message of a type or header version that the reader does not know."""
 
     kind: str
+    version: int
 
 
 def read_packets(
@@ -87,7 +88,7 @@ def read_packets(
             for start in range(0, size, _SKIP_BYTES):
                 step = min(_SKIP_BYTES, size - start)
                 _whole(read(step), step)
-            yield Malformed(_too_large(kind, size, limit)) if known else Skipped(kind)
+            yield Malformed(_too_large(kind, size, limit)) if known else Skipped(kind, version)
             continue
         body = memoryview(_whole(read(size), size))
         try:

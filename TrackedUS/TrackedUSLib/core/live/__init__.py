@@ -1,0 +1,1 @@
+"""Live streams: receiving and fusing them, working on their frames, and serving them."""

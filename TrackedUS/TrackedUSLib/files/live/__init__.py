@@ -1,0 +1,1 @@
+"""What live streams do with files: recording, and a server set-up and remote commands."""
