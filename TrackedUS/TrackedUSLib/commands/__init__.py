@@ -8,11 +8,14 @@ import click
 from PerspicaLib.commands.plugin import Plugin
 from PerspicaLib.commands.report import Section
 from PerspicaLib.core.progress import Progress
+from TrackedUSLib.commands.calibrate import calibrate
+from TrackedUSLib.commands.editing import export, import_, merge, trim
+from TrackedUSLib.commands.live import record, serve
 from TrackedUSLib.commands.reconstruct import reconstruct
 from TrackedUSLib.files.detect import is_sequence_file
 
 
-@click.group(commands=[reconstruct])
+@click.group(commands=[reconstruct, calibrate, record, serve, trim, merge, export, import_])
 def us() -> None:
     """Tracked ultrasound: PLUS's files, calibration, reconstruction and OpenIGTLink."""
 

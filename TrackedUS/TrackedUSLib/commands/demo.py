@@ -33,7 +33,7 @@ def demo(progress: Progress) -> Section:
         f"A freehand sweep of {counts['frames']} tracked images over a phantom with three balls "
         f"and a vessel. The tracker loses the probe in {counts['frames_skipped']} frame, which is "
         "skipped. The pixels are pasted into 0.5 mm voxels (before), and the gaps between the "
-        "images are filled along sticks (after). The slices run along the sweep, across the images.",
+        "images are filled along sticks (after). The slices cut across the images.",
         [
             Picture("One image", slice_png(frame[0, ::-1], _WINDOW)),
             Picture("Before: pasted", _across(before)),

@@ -49,7 +49,7 @@ def layered_command(
         type=INPUT,
         required=config_required,
         metavar="XML",
-        help="PLUS Device Set file. Its values replace the defaults below, and options replace its.",
+        help="PLUS Device Set file. Its values replace the defaults; options come before both.",
     )
     make = click.command(cls=_LayeredCommand, groups={"setup": kind}, omit=())
     return lambda function: make(config(function))

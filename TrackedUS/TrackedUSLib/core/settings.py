@@ -122,6 +122,9 @@ class TemporalSettings(Settings):
     clip_size: tuple[int, int] = _clip_size()
     probe_frame: str = _frame("Probe", "the probe's marker")
     reference_frame: str = _fixed_frame()
+    tracker_device: str = setting(
+        "", "Id of the device that the lag is stored for. Empty: the only one with tools."
+    )
 
 
 @dataclass(frozen=True)
@@ -188,6 +191,11 @@ class EditSettings(Settings):
     filter_timestamps: bool = setting(
         False, "Take the jitter out of the timestamps, by a line through the last 20."
     )
+
+
+@dataclass(frozen=True)
+class MergeSettings(Settings):
+    lag: float = setting(0.0, "The tracker's lag, as the temporal calibration gives it.", unit="s")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.core.errors import PerspicaError, warn
 from TrackedUSLib.core.fields import parse_numbers
 from TrackedUSLib.core.frames import MISSING, Pose, Recording, TrackedFrame
 
@@ -66,7 +66,16 @@ def with_poses_from(
         found = {name: pose_at(*track, header.timestamp + lag_s) for name, track in tracks.items()}
         return header.replace(poses={**header.poses, **found})
 
-    return recording.replace(headers=[fused(header) for header in recording.headers])
+    headers = [fused(header) for header in recording.headers]
+    lost = sum(not any(header.poses[name].valid for name in tracks) for header in headers)
+    if lost == len(headers):
+        raise PerspicaError(
+            f"{tracker.name} has no valid pose at the time of any frame of {recording.name}. Give "
+            "two recordings that were made together, on one clock."
+        )
+    if lost:
+        warn(f"{lost} of {len(headers)} frames have no valid pose near them, and are marked so.")
+    return recording.replace(headers=headers)
 
 
 def shifted(recording: Recording, offset_s: float) -> Recording:

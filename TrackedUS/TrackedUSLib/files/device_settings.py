@@ -188,8 +188,8 @@ def with_tracker_lag(device_set: DeviceSet, lag_s: float, device_id: str = "") -
     if len(found) != 1:
         ids = ", ".join(device.get("Id") for device in device_set.devices) or "none"
         raise PerspicaError(
-            f"{device_set.name} does not show which device is the tracker. Name one of its "
-            f"devices: {ids}."
+            f"{device_set.name} does not show which device is the tracker. Give one of its "
+            f"devices as Tracker device: {ids}."
         )
     offset = _number(device_set, found[0], "LocalTimeOffsetSec", 0) - lag_s
     return device_set.with_attribute(found[0], "LocalTimeOffsetSec", f"{offset:.6f}")

@@ -1,63 +1,59 @@
 """The module's public class."""
 
-from pathlib import Path
-from typing import Any
+import functools
+from typing import Any, TypeVar
 
 from PerspicaLib.core.progress import SILENT, Progress
-from PerspicaLib.files.paths import PathLike, split_ending
+from PerspicaLib.core.settings import Settings
 from PerspicaLib.logic.job import Job
-from PerspicaLib.logic.scene import undone_on_error
-from TrackedUSLib.core import synthetic
-from TrackedUSLib.core.frames import Recording
-from TrackedUSLib.core.reconstruction.sweep import with_calibration
-from TrackedUSLib.core.settings import ReconstructionSettings
-from TrackedUSLib.files.device_set import DeviceSet, read_device_set, write_device_set
-from TrackedUSLib.files.device_settings import reconstruction_settings
-from TrackedUSLib.files.sequence_reader import read_sequence
-from TrackedUSLib.logic.device_sets import add_device_set, device_set_of
-from TrackedUSLib.logic.placement import place_recording
+from TrackedUSLib.core.settings import (
+    LandmarkSettings,
+    PivotSettings,
+    ProbeSettings,
+    ReconstructionSettings,
+    TemporalSettings,
+)
+from TrackedUSLib.files import device_settings
+from TrackedUSLib.logic import calibrations
+from TrackedUSLib.logic.device_sets import device_set_of
+from TrackedUSLib.logic.library import Library
+from TrackedUSLib.logic.live import LiveLogic
 from TrackedUSLib.logic.reconstruction import SweepNodes, reconstruction_job
-from TrackedUSLib.logic.recordings import add_recording, in_memory, recording_browser, recording_of
+from TrackedUSLib.logic.recordings import recording_browser
+
+S = TypeVar("S", bound=Settings)
+
+_READERS: dict[type, Any] = {
+    ReconstructionSettings: device_settings.reconstruction_settings,
+    PivotSettings: device_settings.pivot_settings,
+    LandmarkSettings: device_settings.landmark_settings,
+    TemporalSettings: device_settings.temporal_settings,
+    ProbeSettings: device_settings.probe_settings,
+}
 
 
-class Logic:
-    def load_sample(self) -> list[Any]:
-        """A generated sweep over a phantom, and its Device Set."""
-        device_set = DeviceSet().with_transform("ImageToProbe", synthetic.image_to_probe())
-        text = add_device_set(device_set, "Ultrasound Device Set")
-        return [self._add(synthetic.generate_sweep(), "Ultrasound sweep", text), text]
+class Logic(Library):
+    """Tracked ultrasound in the scene.
 
-    def load_device_set(self, path: PathLike) -> Any:
-        """A Device Set file as a text node."""
-        return add_device_set(read_device_set(path), Path(path).stem)
+        logic = Logic()
+        device_set = logic.load_device_set("PlusDeviceSet.xml")
+        wires = logic.load_recording("wires.igs.mha", device_set)
+        logic.keep(logic.calibrate_probe(wires, device_set), device_set)
+        sweep = logic.load_recording("sweep.igs.mha", device_set)
+        volume = logic.reconstruct(sweep, device_set)
 
-    def save_device_set(self, device_set: Any, path: PathLike) -> None:
-        write_device_set(path, device_set_of(device_set))
+    Settings that are left out are the Device Set's. Each method that takes long has a `_job` twin,
+    which lists the arguments and which a panel runs in the background.
+    """
 
-    def load_recording_job(self, path: PathLike, device_set: Any = None) -> Job:
-        return Job(
-            "Loading",
-            lambda progress: in_memory(read_sequence(path), progress),
-            lambda recording: self._add(recording, split_ending(path)[0], device_set),
-            [device_set],
-        )
+    @functools.cached_property
+    def live(self) -> LiveLogic:
+        """Receiving, recording, live reconstruction and serving, over OpenIGTLink."""
+        return LiveLogic()
 
-    def load_recording(
-        self, path: PathLike, device_set: Any = None, progress: Progress = SILENT
-    ) -> Any:
-        """A PLUS sequence file as sequences. Returns that of the images, or else a pose's."""
-        return self.load_recording_job(path, device_set).run(progress)
-
-    def place(
-        self, recording: Any, device_set: Any, settings: ReconstructionSettings | None = None
-    ) -> None:
-        """Put a recording's images and tools in their true places, by a Device Set's transforms."""
-        browser, contents = recording_browser(recording), device_set_of(device_set)
-        settings = settings or reconstruction_settings(contents)
-        transforms = with_calibration(contents.transforms(), settings)
-        frames = settings.image_frame, settings.reference_frame
-        with undone_on_error():
-            place_recording(browser, recording_of(browser), transforms, *frames)
+    def settings_from(self, device_set: Any, kind: type[S]) -> S:
+        """The settings of a reconstruction or a calibration, as a Device Set gives them."""
+        return _READERS[kind](device_set_of(device_set))
 
     def reconstruct_job(
         self,
@@ -70,16 +66,72 @@ class Logic:
         importance: Any = None,
         output: Any = None,
     ) -> Job:
-        nodes = SweepNodes(
-            recording_browser(recording), device_set, calibration, region, importance
-        )
-        settings = settings or reconstruction_settings(device_set_of(device_set))
+        """`calibration` is an ImageToProbe node, and `region` an ROI or a volume for its grid."""
+        browser = recording_browser(recording)
+        nodes = SweepNodes(browser, device_set, calibration, region, importance)
+        settings = settings or self.settings_from(device_set, ReconstructionSettings)
         return reconstruction_job(nodes, settings, output)
 
     def reconstruct(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
+        """A volume node, which lies where the images do in either mode."""
         return self.reconstruct_job(*args, **kwargs).run(progress)
 
-    def _add(self, recording: Recording, name: str, device_set: Any) -> Any:
-        browser = add_recording(recording, name)
-        self.place(browser, device_set)
-        return browser.GetMasterSequenceNode()
+    def calibrate_pivot_job(
+        self, recording: Any, device_set: Any = None, settings: PivotSettings | None = None
+    ) -> Job:
+        settings = settings or self.settings_from(device_set, PivotSettings)
+        return calibrations.pivot_job(recording, device_set, settings)
+
+    def calibrate_pivot(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
+        """StylusTipToStylus, as a transform node."""
+        return self.calibrate_pivot_job(*args, **kwargs).run(progress)
+
+    def register_landmarks_job(
+        self, source: Any, device_set: Any, settings: LandmarkSettings | None = None
+    ) -> Job:
+        """`source` is a recording of the stylus, or a point list in the reference frame."""
+        settings = settings or self.settings_from(device_set, LandmarkSettings)
+        return calibrations.landmarks_job(source, device_set, settings)
+
+    def register_landmarks(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
+        """PhantomToReference, as a transform node."""
+        return self.register_landmarks_job(*args, **kwargs).run(progress)
+
+    def calibrate_temporal_job(
+        self,
+        video: Any,
+        device_set: Any = None,
+        settings: TemporalSettings | None = None,
+        *,
+        tracker: Any = None,
+    ) -> Job:
+        """Without `tracker`, the poses are the video's own."""
+        settings = settings or self.settings_from(device_set, TemporalSettings)
+        return calibrations.temporal_job(video, tracker, device_set, settings)
+
+    def calibrate_temporal(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
+        """A chart of both signals, whose record holds `tracker_lag_s`."""
+        return self.calibrate_temporal_job(*args, **kwargs).run(progress)
+
+    def calibrate_probe_job(
+        self,
+        recording: Any,
+        device_set: Any,
+        settings: ProbeSettings | None = None,
+        *,
+        validation: Any = None,
+    ) -> Job:
+        settings = settings or self.settings_from(device_set, ProbeSettings)
+        return calibrations.probe_job(recording, validation, device_set, settings)
+
+    def calibrate_probe(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
+        """ImageToProbe, as a transform node. The dots that were found play with the images."""
+        return self.calibrate_probe_job(*args, **kwargs).run(progress)
+
+    def summary(self, result: Any) -> str:
+        """A calibration's errors in words. `get_record(result)["estimated"]` has the numbers."""
+        return calibrations.summary_of(result)
+
+    def keep(self, result: Any, device_set: Any) -> None:
+        """Store a calibration in a Device Set's node, for the next steps and for saving."""
+        calibrations.keep_calibration(result, device_set)

@@ -14,7 +14,7 @@ import vtk
 
 from PerspicaLib.core.errors import warn
 from PerspicaLib.logic.records import get_json, set_json
-from PerspicaLib.logic.scene import add_node, current_scene, in_scene
+from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.transforms import to_vtk_matrix
 from TrackedUSLib.core.frames import Pose, Recording
 from TrackedUSLib.core.transforms import Step, TransformRepository, split_name, with_depth_axis
@@ -24,8 +24,10 @@ from TrackedUSLib.logic.recordings import (
     image_proxy,
     index_values,
     pose_sequences,
+    remove_companion,
 )
 
+DOTS_ROLE = "TrackedUSDots"  # Points in pixels, which move with the image.
 _MADE_ROLE = "TrackedUSPlacement"
 _FRAME_ROLE = "TrackedUSFrame_"  # Followed by the frame's name in lower case.
 _PLANE_ROLE = "TrackedUSPlane"
@@ -59,9 +61,10 @@ def place_recording(
         browser.SetNodeReferenceID(_FRAME_ROLE + frame, node.GetID())
     if proxy := image_proxy(browser):
         shown_under = _id(nodes[image_frame.lower()][0] if image_frame.lower() in nodes else None)
-        proxy.SetAndObserveTransformNodeID(shown_under)
+        for node in filter(None, (proxy, browser.GetNodeReference(DOTS_ROLE))):
+            node.SetAndObserveTransformNodeID(shown_under)
         if recording.shape[0] == 1:
-            plane = _image_plane(browser, recording.shape)
+            plane = image_plane(browser, recording.shape)
             plane.SetAndObserveTransformNodeID(shown_under)
             plane.SetDisplayVisibility(shown_under is not None)  # Or it would be 1 mm a pixel.
             connect_texture(browser)
@@ -156,22 +159,19 @@ def _made(browser: Any) -> list[Any]:
 
 def _remove_unused(browser: Any, used: Iterable[Any]) -> None:
     for node in set(_made(browser)) - set(used):
-        if sequence := browser.GetSequenceNode(node):
-            browser.RemoveSynchronizedSequenceNode(sequence.GetID())
-            current_scene().RemoveNode(sequence)
-        if in_scene(node):
-            current_scene().RemoveNode(node)
+        remove_companion(browser, node)
 
 
-def _image_plane(browser: Any, shape: tuple[int, ...]) -> Any:
-    if plane := browser.GetNodeReference(_PLANE_ROLE):
+def image_plane(owner: Any, shape: tuple[int, ...]) -> Any:
+    """The model that shows images of `shape` in 3D, in pixels. It is made once for its owner."""
+    if plane := owner.GetNodeReference(_PLANE_ROLE):
         return plane
     source = vtk.vtkPlaneSource()
     source.SetOrigin(-0.5, -0.5, 0)
     source.SetPoint1(shape[2] - 0.5, -0.5, 0)
     source.SetPoint2(-0.5, shape[1] - 0.5, 0)
     source.Update()
-    plane = add_node("vtkMRMLModelNode", f"{browser.GetName()} image plane")
+    plane = add_node("vtkMRMLModelNode", f"{owner.GetName()} image plane")
     plane.SetAndObservePolyData(source.GetOutput())
     plane.CreateDefaultDisplayNodes()
     plane.SetSelectable(False)
@@ -179,7 +179,7 @@ def _image_plane(browser: Any, shape: tuple[int, ...]) -> Any:
     display.SetColor(1, 1, 1)
     display.SetLighting(False)
     display.SetBackfaceCulling(False)
-    browser.SetNodeReferenceID(_PLANE_ROLE, plane.GetID())
+    owner.SetNodeReferenceID(_PLANE_ROLE, plane.GetID())
     return plane
 
 

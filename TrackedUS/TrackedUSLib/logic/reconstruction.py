@@ -1,6 +1,7 @@
 """Reconstruction from nodes to a volume node."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.record import Record
 from PerspicaLib.core.volume import Volume
 from PerspicaLib.logic.job import Job
+from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.transforms import from_vtk_matrix, parent_to_world
 from PerspicaLib.logic.volumes import node_from_image, volume_from_node
 from TrackedUSLib.core.reconstruction.extent import grid_in_box
@@ -34,16 +36,24 @@ class SweepNodes:
     importance: Any = None
 
 
+def calibrated(settings: ReconstructionSettings, calibration: Any) -> ReconstructionSettings:
+    """The settings with a transform node's matrix as their ImageToProbe, if there is a node."""
+    if calibration is None:
+        return settings
+    if not calibration.IsLinear():
+        raise PerspicaError(f"'{calibration.GetName()}' warps. Choose a linear ImageToProbe.")
+    return settings.replace(
+        image_to_probe=slicer.util.arrayFromTransformMatrix(calibration).ravel()
+    )
+
+
 def plan_of(nodes: SweepNodes, settings: ReconstructionSettings) -> Plan:
-    if nodes.calibration is None:
+    settings = calibrated(settings, nodes.calibration)
+    if not settings.image_to_probe:
         warn_of_edits(nodes.recording)
-    elif nodes.calibration.IsLinear():
-        matrix = slicer.util.arrayFromTransformMatrix(nodes.calibration)
-        settings = settings.replace(image_to_probe=matrix.ravel().tolist())
-    else:
-        raise PerspicaError(f"'{nodes.calibration.GetName()}' warps. Choose a linear ImageToProbe.")
     transforms = device_set_of(nodes.device_set).transforms()
-    return plan_sweep(recording_of(nodes.recording), transforms, settings, _region(nodes, settings))
+    region = nodes.region and region_grid(nodes.region, _parent(nodes, settings), settings.spacing)
+    return plan_sweep(recording_of(nodes.recording), transforms, settings, region)
 
 
 def reconstruction_job(nodes: SweepNodes, settings: ReconstructionSettings, output: Any) -> Job:
@@ -71,31 +81,42 @@ def reconstruction_job(nodes: SweepNodes, settings: ReconstructionSettings, outp
     )
 
 
+def add_region(nodes: SweepNodes, settings: ReconstructionSettings) -> Any:
+    """A region of interest that holds the whole sweep."""
+    grid = plan_of(replace(nodes, region=None), settings).grid
+    region = add_node("vtkMRMLMarkupsROINode", f"{nodes.recording.GetName()} region")
+    region.SetCenter(*grid.centre)
+    region.SetSize(*(grid.spacing * grid.shape[::-1]))
+    region.CreateDefaultDisplayNodes()
+    region.GetDisplayNode().SetFillVisibility(False)
+    if parent := _parent(nodes, settings):
+        region.SetAndObserveTransformNodeID(parent.GetID())
+    return region
+
+
 def _parent(nodes: SweepNodes, settings: ReconstructionSettings) -> Any:
     """The transform that takes the reference frame to where the images are shown."""
     return frame_node(nodes.recording, settings.reference_frame) or world_parent(nodes.recording)
 
 
-def _region(nodes: SweepNodes, settings: ReconstructionSettings) -> Grid | None:
-    """A region of interest's box at the settings' spacing, or a volume's own grid."""
-    if nodes.region is None:
-        return None
+def region_grid(region: Any, parent: Any, spacing: Sequence[float]) -> Grid:
+    """A region of interest's box at `spacing`, or a volume's own grid, as seen under `parent`."""
     to_reference = np.eye(4)
-    if parent := _parent(nodes, settings):
+    if parent:
         if not parent.IsTransformToWorldLinear():
             raise PerspicaError(
                 f"The recording lies under the warping transform '{parent.GetName()}', which a "
                 "region cannot follow. Take it out of that transform first."
             )
         to_reference = np.linalg.inv(slicer.util.arrayFromTransformMatrix(parent, toWorld=True))
-    if nodes.region.IsA("vtkMRMLVolumeNode"):
-        grid = volume_from_node(nodes.region).grid
+    if region.IsA("vtkMRMLVolumeNode"):
+        grid = volume_from_node(region).grid
         return Grid(grid.shape, to_reference @ grid.ijk_to_ras)
-    size = np.array(nodes.region.GetSize())
+    size = np.array(region.GetSize())
     if not size.all():
-        raise PerspicaError(f"'{nodes.region.GetName()}' has no size yet. Place it in a view.")
-    box = parent_to_world(nodes.region) @ from_vtk_matrix(nodes.region.GetObjectToNodeMatrix())
-    return grid_in_box(to_reference @ box, size, settings.spacing)
+        raise PerspicaError(f"'{region.GetName()}' has no size yet. Place it in a view.")
+    box = parent_to_world(region) @ from_vtk_matrix(region.GetObjectToNodeMatrix())
+    return grid_in_box(to_reference @ box, size, spacing)
 
 
 def _importance(nodes: SweepNodes) -> np.ndarray | None:

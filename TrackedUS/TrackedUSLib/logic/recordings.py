@@ -16,7 +16,7 @@ from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.progress import Progress
 from PerspicaLib.logic.records import get_json, set_json
-from PerspicaLib.logic.scene import add_node, module_logic
+from PerspicaLib.logic.scene import add_node, current_scene, in_scene, module_logic
 from PerspicaLib.logic.transforms import from_vtk_matrix, to_vtk_matrix
 from PerspicaLib.logic.volumes import browser_of
 from TrackedUSLib.core.fields import frame_fields, frame_from_fields
@@ -134,6 +134,15 @@ def add_companion(browser: Any, name: str, fill: Callable[[Any], None]) -> Any:
     fill(sequence)
     _synchronise(browser, sequence)
     return sequence
+
+
+def remove_companion(browser: Any, node: Any) -> None:
+    """Remove a node from the scene, with its sequence if it is a proxy of this browser."""
+    if sequence := browser.GetSequenceNode(node):
+        browser.RemoveSynchronizedSequenceNode(sequence.GetID())
+        current_scene().RemoveNode(sequence)
+    if in_scene(node):
+        current_scene().RemoveNode(node)
 
 
 def fill_poses(sequence: Any, index: Sequence[str], poses: Iterable[Pose | None]) -> None:

@@ -1,1 +1,10 @@
 """The panel in Slicer."""
+
+from PerspicaLib.panel.base import PanelBase
+from TrackedUSLib.panel.calibration import CalibrationSection
+from TrackedUSLib.panel.files import FilesSection
+from TrackedUSLib.panel.reconstruction import ReconstructionSection
+
+
+class Panel(PanelBase):
+    sections = (ReconstructionSection, CalibrationSection, FilesSection)

@@ -172,12 +172,16 @@ def _mirroring(sightings: Sightings, model: WireModel) -> str:
     errors = {}
     for name, order in _MIRRORINGS.items():
         relabelled = sightings.relabelled(*order)
-        errors[name] = np.median(distances(_linear_fit(relabelled, model)[0], relabelled, model))
+        matrix = _linear_fit(relabelled, model)[0]
+        # All wires count, since an N's width may be all that tells it from another.
+        crossings = model.crossings(np.linalg.pinv(matrix) @ relabelled.phantom_to_probe)
+        misses = np.linalg.norm((crossings - relabelled.dots) @ matrix[:3, :2].T, axis=-1)
+        errors[name] = np.median(np.nan_to_num(misses, nan=np.inf).max((1, 2)))
     best = min(errors, key=errors.__getitem__)
     if errors[best] >= errors[""] / 2 - 0.01:
         return ""
     warn(
-        f"The images are mirrored {best} against the phantom's wires: the error is "
+        f"The images are mirrored {best} against the phantom's wires: they miss by "
         f"{errors[best]:.2f} mm that way and {errors['']:.2f} mm as listed. The result is for the "
         "images as they are. If the probe was not simply held the other way round, correct the "
         "image orientation and calibrate again."

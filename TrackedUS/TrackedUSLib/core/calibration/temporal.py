@@ -24,7 +24,7 @@ MIN_SWING_MM = 8
 MIN_SWING_PIXELS = 30
 _MIN_SAMPLES = 10
 _MIN_CORRELATION = 0.7
-_GOOD_CORRELATION = 0.95
+_GOOD_CORRELATION = 0.9
 
 
 class Signal(NamedTuple):
@@ -46,6 +46,14 @@ class TemporalCalibration:
 
     def misfit_mm(self, lag_s: float) -> np.ndarray:
         return self.video.values - self.tracker.at(self.video.times + lag_s)
+
+    def curves(self, lag_s: float) -> tuple[Signal, Signal]:
+        """The video and the tracker corrected for a lag, in seconds from the first image."""
+        start, length = self.video.times[0], np.ptp(self.video.times)
+        times = self.tracker.times - lag_s - start
+        shown = (times >= 0) & (times <= length)
+        video = Signal(self.video.times - start, self.video.values)
+        return video, Signal(times[shown], self.tracker.values[shown])
 
     def facts(self) -> dict[str, Any]:
         return {

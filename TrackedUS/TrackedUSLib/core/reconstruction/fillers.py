@@ -58,3 +58,10 @@ def _filler(words: list[str]) -> Filler:
             )
     size, sticks = int(values.pop("size")), int(values.pop("sticks", 1))
     return Filler(kind, size, sticks=sticks, **values)
+
+
+def with_filler(text: str, kind: str) -> str:
+    """The chain with one more filler, whose usual numbers are written out."""
+    usual = _filler([kind])
+    added = " ".join([kind, *(f"{getattr(usual, name):g}" for name in PARAMETERS[kind])])
+    return f"{text} + {added}" if parse_fillers(text) else added

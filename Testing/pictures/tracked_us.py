@@ -1,0 +1,32 @@
+"""Takes the screenshots of docs/tracked-us.md."""
+
+from perspica_host.host import CHECKOUT, Host
+
+# isort: split
+from PerspicaLib.logic.scene import current_scene
+from PerspicaLib.logic.views import jump_slices
+from TrackedUSLib.logic import Logic
+from TrackedUSLib.panel.calibration import CalibrationSection
+from TrackedUSLib.panel.reconstruction import ReconstructionSection
+
+IMAGES = CHECKOUT / "docs" / "images"
+
+host = Host()
+host.show_views()
+Logic().load_sample()
+main = host.open("TrackedUS").section(ReconstructionSection)
+main.recording.node.SetSelectedItemNumber(42)
+host.click(main.ui.apply)
+jump_slices((10, 5, 8))
+host.screenshot(IMAGES / "tracked-us-reconstruct.png")
+
+current_scene().Clear(0)
+host.panel.tabs.currentIndex = 1
+tab = host.panel.section(CalibrationSection)
+host.click(tab.ui.sample)
+for step in tab.steps:
+    host.click(step.ui.calibrate)
+    if step.key in ("temporal", "probe"):
+        host.screenshot(IMAGES / f"tracked-us-{step.key}.png")
+    host.click(step.ui.keep)
+host.close()
