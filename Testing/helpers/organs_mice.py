@@ -13,7 +13,7 @@ from OrganFitterLib.core.legend import Legend
 from OrganFitterLib.core.phantom import built_in_mouse
 from OrganFitterLib.core.picks import picks_from_labels
 from OrganFitterLib.core.settings import FitSettings
-from OrganFitterLib.core.synthetic import modelled_suv
+from OrganFitterLib.core.synthetic import generate_mouse, modelled_suv
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.grid import Grid
@@ -153,3 +153,24 @@ def clicks_inside(labels, name, count):
     depth = ndimage.distance_transform_edt(np.pad(mask[box], 1), labels.grid.spacing[::-1])
     voxels = np.argwhere(depth[1:-1, 1:-1, 1:-1] > 0.4) + np.array([side.start for side in box])
     return labels.grid.to_ras(np.random.default_rng(3).choice(voxels, count)[:, ::-1])
+
+
+@functools.cache
+def sample_mouse():
+    return generate_mouse()
+
+
+def ball(grid, centre, radius):
+    points = grid.to_ras(np.moveaxis(np.indices(grid.shape)[::-1], 0, -1))
+    return np.linalg.norm(points - centre, axis=-1) <= radius
+
+
+def two_mice():
+    """The generated mouse's last frames, and beside them the same at twice the activity."""
+    mouse = sample_mouse()
+    frames, timing = mouse.pet.array[-2:], mouse.pet.timing
+    pet = mouse.pet.replace(
+        voxels=np.concatenate([frames, 2 * frames], axis=-1),
+        timing=Timing(timing.start_s[-2:], timing.duration_s[-2:]),
+    )
+    return pet, np.array([mouse.pet.grid.shape[-1] * mouse.pet.grid.spacing[0], 0, 0])

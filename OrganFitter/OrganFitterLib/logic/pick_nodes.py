@@ -1,5 +1,7 @@
 """The segmentation that holds an animal's picks."""
 
+import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,11 +24,14 @@ _GROWN_TAG = "PerspicaGrownFromClick"
 
 
 def write_grown(node: Any, picks: Sequence[Pick], grid: Grid, table: OrganTable) -> None:
-    """Replace the segments that earlier clicks grew."""
-    for key in segment_ids(node):
-        if segment_tag(node, key, _GROWN_TAG):
+    """Replace the segments of earlier clicks. One that grew as before stays, with any edits."""
+    marks = {pick.name: _fingerprint(pick, grid) for pick in picks}
+    earlier = {key: segment_tag(node, key, _GROWN_TAG) for key in segment_ids(node)}
+    for key, mark in earlier.items():
+        if mark and key not in marks:
             node.RemoveSegment(key)
-    _write(node, picks, grid, table, {_GROWN_TAG: "1"})
+    changed = [pick for pick in picks if earlier.get(pick.name) != marks[pick.name]]
+    _write(node, changed, grid, table, marks)
 
 
 def write_copied(node: Any, pick: Pick, grid: Grid) -> None:
@@ -44,8 +49,12 @@ def segment_as_pick(segmentation: Any, segment: str, organ: str, grid: Grid) -> 
     return pick
 
 
+def _fingerprint(pick: Pick, grid: Grid) -> str:
+    return f"{zlib.crc32(pick.voxels.astype(np.int64).tobytes()):x} of {math.prod(grid.shape)}"
+
+
 def _write(
-    node: Any, picks: Sequence[Pick], grid: Grid, table: OrganTable, tags: dict[str, str]
+    node: Any, picks: Sequence[Pick], grid: Grid, table: OrganTable, marks: dict[str, str]
 ) -> None:
     labels = np.zeros(grid.shape, np.uint16)
     segments = []
@@ -53,5 +62,6 @@ def _write(
         np.put(labels, pick.voxels, value)
         organ = table.named(table.groups.get(pick.name, [pick.name])[0])
         colour = organ.colour if organ else colour_for(value)
+        tags = {_GROWN_TAG: marks[pick.name]} if marks else {}
         segments.append(Segment(value, pick.name, pick.name, colour, tags))
     write_segments(node, Volume(labels, grid.ijk_to_ras), segments, keep_others=True)

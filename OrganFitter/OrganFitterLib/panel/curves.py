@@ -10,7 +10,7 @@ from OrganFitterLib.core.settings import CurveSettings
 from OrganFitterLib.logic.animals import OWN_FACTS, fitted_on, own_facts, scan_node
 from OrganFitterLib.logic.curve_nodes import plotted_in, sources_of
 from OrganFitterLib.panel.fit import FitSection
-from OrganFitterLib.panel.load import NO_SCAN, LoadSection
+from OrganFitterLib.panel.load import LoadSection
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.logic.views import show_chart, show_table
@@ -145,8 +145,8 @@ class CurvesSection(Section):
             box.item(box.count - 1).setCheckState(qt.Qt.Checked if shown else qt.Qt.Unchecked)
 
     def _blocker(self) -> str:
-        if not self.load.pet:
-            return NO_SCAN
+        if problem := self.load.scan_problem():
+            return problem
         return "" if self._animals() else "Fit the organs first, or choose a segmentation."
 
     def _needs_table(self) -> str:

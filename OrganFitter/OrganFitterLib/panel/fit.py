@@ -12,7 +12,7 @@ from OrganFitterLib.core.settings import FitSettings
 from OrganFitterLib.logic import display
 from OrganFitterLib.logic.animals import made_on, part_of, set_part
 from OrganFitterLib.logic.clicks import placed_points
-from OrganFitterLib.panel.load import NO_SCAN, LoadSection
+from OrganFitterLib.panel.load import LoadSection
 from OrganFitterLib.panel.pick import PickSection
 from PerspicaLib.logic.records import get_record
 from PerspicaLib.logic.views import centre_three_d_views
@@ -82,11 +82,13 @@ class FitSection(Section):
         return self.picks.node or own or (clicks if clicks and placed_points(clicks) else None)
 
     def _blocker(self) -> str:
-        if not self.load.pet:
-            return NO_SCAN
+        if problem := self.load.scan_problem():
+            return problem
         if self.pick.is_behind:
             return "The picks are growing."
         self.pick.check_settings()
+        if self.pick.picks and self._source() is self.pick.picks and self.pick.ungrown():
+            return f"{self.pick.ungrown()[0]} is clicked but not grown. Mend it under Pick."
         return "" if self._source() else "Pick some organs first."
 
     def _switch_animal(self) -> None:

@@ -13,9 +13,8 @@ from PerspicaLib.core.grid import Grid
 from PerspicaLib.logic.views import centre_three_d_views, show_volume
 from PerspicaLib.logic.volume_input import ijk_to_ras
 from PerspicaLib.logic.volumes import image_from_node, shown_volume
+from PerspicaLib.panel.pet_input import PetInput
 from PerspicaLib.panel.section import Section
-
-NO_SCAN = "Choose a PET scan under Load."
 
 _SUMMED, _SHOWN_ATLAS, _PHANTOM = "summed", "shown_atlas", "phantom"
 
@@ -25,7 +24,7 @@ class LoadSection(Section):
     title = "1 Load"
 
     def setup(self) -> None:
-        self.scan = self.bind_node(self.ui.pet, suggest=True)
+        self.scan = self.embed(PetInput, self.ui.pet_slot)
         self.atlas = self.bind_node(self.ui.atlas)
         self.atlas_file = self.bind_path(self.ui.atlas_file)
         self.atlas_names = self.bind_path(self.ui.atlas_names)
@@ -38,7 +37,7 @@ class LoadSection(Section):
             self.load_atlas,
             lambda: not self.atlas_file.path and "Choose a file.",
         )
-        self.action(self.ui.arrange, self.arrange, lambda: not self.pet and NO_SCAN)
+        self.action(self.ui.arrange, self.arrange, self.scan_problem)
         self.on(self.ui.atlas, "currentNodeChanged(vtkMRMLNode*)", self._show_atlas)
 
     @property
@@ -48,6 +47,13 @@ class LoadSection(Section):
     @property
     def grid(self) -> Grid:
         return image_from_node(self.pet).grid
+
+    def scan_problem(self) -> str:
+        """Why no step can use the scan yet. Invalid details raise their own reason."""
+        if not self.pet:
+            return "Choose a PET scan under Load."
+        self.scan.check_settings()
+        return ""
 
     def release(self) -> None:
         self._turning.stop()

@@ -12,7 +12,7 @@ from OrganFitterLib.logic import clicks as points
 from OrganFitterLib.logic import display
 from OrganFitterLib.logic.animals import made_on, part_of, set_part, tie
 from OrganFitterLib.logic.label_nodes import atlas_names
-from OrganFitterLib.panel.load import NO_SCAN, LoadSection
+from OrganFitterLib.panel.load import LoadSection
 from PerspicaLib.logic.segments import segment_ids
 from PerspicaLib.panel.section import Section
 from PerspicaLib.panel.status import show_text
@@ -41,13 +41,13 @@ class PickSection(Section):
         self.load.picking = lambda: self.settings.value
         self._preview = self.timer(_PREVIEW_DELAY_MS, self._catch_up)
         self.release()
-        self.action(ui.place, self.place, self._needs_scan)
+        self.action(ui.place, self.place, self.load.scan_problem)
         self.action(ui.use_segment, self.use_segment, self._needs_segment)
-        self.action(ui.add_region, self.add_region, self._needs_scan)
+        self.action(ui.add_region, self.add_region, self.load.scan_problem)
         self.action(
             ui.remove, self.remove, lambda: not self.clicks.node and "Nothing is picked yet."
         )
-        self.action(ui.grow, self.grow, lambda: self._needs_scan() or self._needs_clicks())
+        self.action(ui.grow, self.grow, lambda: self.load.scan_problem() or self._needs_clicks())
         self.on(ui.way, "currentIndexChanged(int)", lambda: None)  # The refresh shows its controls.
         self.on(ui.clicks, "currentNodeChanged(vtkMRMLNode*)", self._switch_animal)
         self.on(ui.region, "currentNodeChanged(vtkMRMLNode*)", self._keep_region)
@@ -67,6 +67,12 @@ class PickSection(Section):
         """Whether the picks do not yet show the latest click or setting."""
         return self._growth_is_due
 
+    def ungrown(self) -> list[str]:
+        """The organs that are clicked, but have no pick."""
+        clicked = points.placed_points(self.clicks.node) if self.clicks.node else []
+        grown = segment_ids(self.picks) if self.picks else []
+        return sorted({points.organ_of(label) for _, label, _ in clicked} - set(grown))
+
     def refresh(self) -> None:
         way = self.ui.way.currentIndex
         self.show_row("threshold", way == _ONE_CLICK)
@@ -79,7 +85,7 @@ class PickSection(Section):
         self._notice_edits()
         picked = ", ".join(segment_ids(self.picks)) if self.picks else ""
         if self.picks and self.load.pet and not made_on(self.picks, self.load.pet):
-            picked += ", on another scan. Choose New animal, or press Grow again to pick here"
+            picked += ", on another scan. Choose New animal, or press Grow to pick here"
         show_text(self.ui.picked, picked and f"Picked: {picked}.")
 
     def place(self) -> None:
@@ -100,6 +106,7 @@ class PickSection(Section):
             picks.SetName(name)
         self._show(picks)
         points.remove_clicks(self.clicks.node, organ)
+        self._growth_is_due = bool(self.ungrown())
 
     def remove(self) -> None:
         organ = self.ui.organ.currentText
@@ -153,7 +160,7 @@ class PickSection(Section):
         animal, roi, values = self.clicks.node, self.region.node, self.settings.unchecked
         subject = (self.load.pet, animal)
         image = (values["frame"], values["window"], self.load.geometry)
-        box = roi and (roi.GetCenterWorld()[:], roi.GetSize())
+        box = roi and (tuple(roi.GetCenter()), roi.GetSize())
         growth = (animal and points.placed_points(animal), values, box)
         if self.load.pet and self._seen[0] == subject:
             self._sum_is_due |= image != self._seen[1]
@@ -193,12 +200,9 @@ class PickSection(Section):
             box.clear()
             box.addItems(names)
 
-    def _needs_scan(self) -> str:
-        return "" if self.load.pet else NO_SCAN
-
     def _needs_clicks(self) -> str:
         clicked = self.clicks.node and points.placed_points(self.clicks.node)
         return "" if clicked else "Nothing is clicked yet."
 
     def _needs_segment(self) -> str:
-        return self._needs_scan() or ("" if self.segment.segment_id else "Choose a segment.")
+        return self.load.scan_problem() or ("" if self.segment.segment_id else "Choose a segment.")
