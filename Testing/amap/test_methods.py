@@ -156,6 +156,21 @@ def test_a_dynamic_scan_is_corrected_frame_by_frame(heard):
     assert heard == ["The PET has voxels that are not numbers. They count as 0."]
 
 
+def test_a_speck_of_false_grey_matter_does_not_soak_up_noise():
+    grey, white, csf = (volume.array.copy() for volume in small_anatomy().maps)
+    grey[9, 20, 20], white[9, 20, 20] = 1, 0
+    maps = (small_anatomy().grey.replace(voxels=array) for array in (grey, white, csf))
+    pet = small_pet()
+    pet.array[3:6, 11:14, 11:14] += 8
+    assert correct(pet, Anatomy(*maps)).composed.array[4, 12, 12] < 50
+
+
+@pytest.mark.parametrize("weights", [{"wm_weight": 100}, {"gm_weight": 100}, {"wm_weight": 0}])
+def test_the_fast_solver_is_stable_at_extreme_weights(weights):
+    grey = amap(small_simulation(noise=True).scan, **weights).grey.array
+    assert np.sqrt(np.mean((grey[grey > 0] - 100) ** 2)) < 6
+
+
 def test_a_single_slice_and_no_csf_map_work():
     pet, anatomy = small_pet(fwhm=(6, 6, 0)), small_anatomy()
     one = pet.replace(voxels=pet.array[4:5], ijk_to_ras=Grid.centred((1, 36, 36), 3).ijk_to_ras)

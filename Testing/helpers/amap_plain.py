@@ -77,7 +77,11 @@ class PlainAMap:
             + self.c * (x - csf - (self.csf * q).sum() / self.c.sum())
             + q
         )
-        curvature = float(beta_w) * (self.w | self.c | self.r)
+        curvature = beta_w * (
+            self.w * (1 + self.white[self.r].sum() / self.w.sum())
+            + self.c * (1 + self.csf[self.r].sum() / self.c.sum())
+            + self.r
+        )
         for low, high, a, b, d, both in self.pairs(x):
             for side, own, other in ((low, a, b), (high, b, a)):
                 gradient[side] -= beta_g * both * (own - other) * (d + 2 * other) / d**2

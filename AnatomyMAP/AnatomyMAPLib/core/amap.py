@@ -21,12 +21,12 @@ PAPER_WEIGHT = 0.33
 
 @dataclass(frozen=True)
 class Plan:
-    """`weights` are unitless here."""
+    """`weights` are unitless here. `as_printed` leaves out all that was added to the paper's."""
 
     weights: Weights
     epsilon: float
     scheme: Scheme
-    accelerated: bool = True
+    as_printed: bool = False
     reference_mm: float = REFERENCE_MM
 
 
@@ -75,8 +75,10 @@ def estimate(
         plan.weights.uniform * sensitivity / sets.levels(x)[0],
         plan.weights.gamma,
     )
-    posterior = Posterior(likelihood, sets, Prior(sets, weights, plan.reference_mm))
-    x = posterior.maximise(image, x, plan.scheme, plan.accelerated, progress)
+    posterior = Posterior(
+        likelihood, sets, Prior(sets, weights, plan.reference_mm, not plan.as_printed)
+    )
+    x = posterior.maximise(image, x, plan.scheme, not plan.as_printed, progress)
     grey = np.zeros(likelihood.grid.shape, np.float32)
     grey.flat[sets.voxels[sets.g]] = x[sets.g]
     return Estimate(likelihood.unpack(image), grey, *sets.levels(x))

@@ -7,11 +7,13 @@
 import itertools
 
 import numpy as np
+from scipy import ndimage, spatial
 
 from AnatomyMAPLib.core.tissues import Fractions
 from PerspicaLib.core.errors import warn
 
 _FEWEST_WHITE_VOXELS = 10
+_SPECK_MM3 = 100
 
 
 class Composition:
@@ -66,6 +68,20 @@ class Composition:
         index[tuple(where)] = np.arange(self.g.stop)
         where[axis] += step
         return index[tuple(where)]
+
+    def islands(self) -> tuple[np.ndarray, np.ndarray]:
+        """The voxels of G that lie in specks, and for each the nearest that does not."""
+        member = np.zeros(self.grid.shape, bool)
+        member.flat[self.voxels[self.g]] = True
+        parts = ndimage.label(member)[0].take(self.voxels[self.g])
+        small = np.bincount(parts)[parts] * self.grid.voxel_mm3 <= _SPECK_MM3
+        specks, others = np.flatnonzero(small), np.flatnonzero(~small)
+        if not (specks.size and others.size):
+            return specks[:0], others[:0]
+        indices = np.column_stack(np.unravel_index(self.voxels[self.g], self.grid.shape))
+        points = indices * self.grid.spacing[::-1]
+        tree = spatial.KDTree(points[others], balanced_tree=False)
+        return specks, others[tree.query(points[specks])[1]]
 
 
 def _pure_white(white: np.ndarray, epsilon: float) -> np.ndarray:

@@ -99,7 +99,7 @@ def disc_experiment() -> Experiment:
     maps = Fractions(grid, *(blur(a, 1.5, grid) for a in (small, large & ~small, large & False)))
     expected = line_integrals(geometry, grid, [truth], 5, SILENT)
     # The paper's betas of 10, over a sensitivity of 120 views and times the large disc's level.
-    plan = Plan(Weights(10 / 120, 10 * 0.5 / 120, 2), 0.01, PAPER_SCHEMES["discs"], False, 1)
+    plan = Plan(Weights(10 / 120, 10 * 0.5 / 120, 2), 0.01, PAPER_SCHEMES["discs"], True, 1)
     return Experiment(
         geometry,
         grid,
@@ -117,7 +117,7 @@ def disc_experiment() -> Experiment:
 
 def _plan(settings: StudySettings, grey_weight: float = PAPER_WEIGHT) -> Plan:
     scheme = PAPER_SCHEMES["brain"] if settings.paper else DEFAULT_SCHEME
-    return Plan(Weights(grey_weight, PAPER_WEIGHT, 2), 0.01, scheme, not settings.paper)
+    return Plan(Weights(grey_weight, PAPER_WEIGHT, 2), 0.01, scheme, settings.paper)
 
 
 def _around(slab: Slab, mask: np.ndarray) -> np.ndarray:

@@ -26,7 +26,16 @@ class Weights:
 
 
 class Prior:
-    def __init__(self, composition: Composition, weights: Weights, reference_mm: float) -> None:
+    """With `tie_islands`, specks of grey matter get the nearest cortex as a neighbour. They have
+    none of their own, and would soak up the noise around them."""
+
+    def __init__(
+        self,
+        composition: Composition,
+        weights: Weights,
+        reference_mm: float,
+        tie_islands: bool = False,
+    ) -> None:
         self._sets, self._weights = composition, weights
         own = np.arange(composition.g.stop)
         self._axes = []
@@ -36,34 +45,46 @@ class Prior:
             closeness = reference_mm / float(spacing)
             weight = paired * np.float32(weights.grey * closeness**2)
             self._axes.append((np.where(paired, after, own), before, weight, closeness))
+        self._ties = composition.islands() if tie_islands else (own[:0], own[:0])
 
     def derivatives(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient of the logarithm, and the diagonal of its curvature as positive numbers."""
-        sets, uniform = self._sets, self._weights.uniform
+        sets, uniform, r = self._sets, self._weights.uniform, self._sets.r
         gradient, curvature = np.zeros_like(x), np.full_like(x, uniform)
         white, csf = sets.levels(x)
         gradient[sets.w] = uniform * (white - x[sets.w])
         gradient[sets.c] = uniform * (csf - x[sets.c])
-        gradient[sets.r] = uniform * (
-            sets.white[sets.r] * white + sets.csf[sets.r] * csf - x[sets.r]
-        )
-        sets.add_to_levels(gradient, -gradient[sets.r], sets.r)
+        gradient[r] = uniform * (sets.white[r] * white + sets.csf[r] * csf - x[r])
+        sets.add_to_levels(gradient, -gradient[r], r)
+        sets.add_to_levels(curvature, curvature[r], r)
         gradient[sets.g], curvature[sets.g] = self._relative_difference(x[sets.g])
         return gradient, curvature
 
-    def _relative_difference(self, a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gradient, curvature = np.zeros_like(a), np.zeros_like(a)
-        handed = np.zeros(len(a) + 1, a.dtype)  # Its last entry, 0, serves the index -1.
+    def _relative_difference(self, x: np.ndarray) -> np.ndarray:
+        gamma = self._weights.gamma
+        sums = np.zeros((2, len(x)), x.dtype)
+        handed = np.zeros((2, len(x) + 1), x.dtype)  # Its last column, 0, serves the index -1.
         for after, before, weight, closeness in self._axes:
-            b = a.take(after)
-            difference = a - b
-            inverse = 1 / (a + b + self._weights.gamma * closeness * np.abs(difference) + _TINY)
-            pull, bend = weight * difference * inverse, 8 * weight * inverse
-            share_a, share_b = a * inverse, b * inverse
-            gradient -= pull * (1 + 2 * share_b)
-            curvature += bend * share_b**2
-            np.multiply(pull, 1 + 2 * share_a, out=handed[:-1])
-            gradient += handed.take(before)
-            np.multiply(bend, share_a**2, out=handed[:-1])
-            curvature += handed.take(before)
-        return gradient, curvature
+            own, (handed[0, :-1], handed[1, :-1]) = _pair(
+                x, x.take(after), weight, gamma * closeness
+            )
+            for total, first, second in zip(sums, own, handed, strict=True):
+                total += first
+                total += second.take(before)
+        specks, shores = self._ties
+        sides = _pair(x[specks], x[shores], self._weights.grey, gamma)
+        for voxels, terms in zip(self._ties, sides, strict=True):
+            np.add.at(sums, (slice(None), voxels), terms)
+        return sums
+
+
+def _pair(
+    a: np.ndarray, b: np.ndarray, weight: np.ndarray | float, gamma: float
+) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+    """The gradient and curvature that a pair of neighbours gives the first, and the second."""
+    difference = a - b
+    inverse = 1 / (a + b + gamma * np.abs(difference) + _TINY)
+    weighted, share_a, share_b = weight * inverse, a * inverse, b * inverse
+    pull, bend = difference * weighted, 8 * weighted
+    first = pull * (-1 - 2 * share_b), bend * share_b**2
+    return first, (pull * (1 + 2 * share_a), bend * share_a**2)

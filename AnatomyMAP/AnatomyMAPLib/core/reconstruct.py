@@ -50,7 +50,7 @@ def plan_of(settings: ReconstructSettings) -> Plan:
     usual = PAPER_WEIGHT if settings.paper else DEFAULT_WEIGHT
     grey = usual if settings.gm_weight is None else settings.gm_weight
     weights = Weights(grey, settings.wm_weight, settings.gamma)
-    return Plan(weights, settings.epsilon, _scheme(settings, DEFAULT_SCHEME), not settings.paper)
+    return Plan(weights, settings.epsilon, _scheme(settings, DEFAULT_SCHEME), settings.paper)
 
 
 def detector_fwhm(settings: ReconstructSettings) -> float:

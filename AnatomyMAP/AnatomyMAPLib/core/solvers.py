@@ -92,10 +92,23 @@ class Posterior:
         damped = sensitivity + x * curvature * ((2 if accelerated else 1) / count)
         step = gradient / damped
         if accelerated:
-            # The priors hardly mind a tissue's overall level, so that part of the step is undamped.
-            for members in (self.sets.g, self.sets.w, self.sets.c):
-                if x[members].size:
-                    own = x[members]
-                    level = (own * gradient[members]).sum() / (own * sensitivity[members]).sum()
-                    step[members] += level * (1 - sensitivity[members] / damped[members])
+            step += self._level_steps(x, gradient, sensitivity) * (1 - sensitivity / damped)
         return step
+
+    def _level_steps(
+        self, x: np.ndarray, gradient: np.ndarray, sensitivity: np.ndarray
+    ) -> np.ndarray:
+        """The undamped step for scaling each tissue as a whole, which the priors hardly mind."""
+        sets, steps = self.sets, np.zeros_like(x)
+        white, csf = sets.levels(x)
+        # The mixed voxels of R follow both levels.
+        shares = (0 * x[sets.r], sets.white[sets.r] * white, sets.csf[sets.r] * csf)
+        for own, mixed in zip((sets.g, sets.w, sets.c), shares, strict=True):
+            if x[own].size:
+                slope, scale = (
+                    (x[own] * v[own]).sum() + (mixed * v[sets.r]).sum()
+                    for v in (gradient, sensitivity)
+                )
+                steps[own] = slope / scale
+                steps[sets.r] += slope / scale * mixed / np.maximum(x[sets.r], mixed)
+        return steps

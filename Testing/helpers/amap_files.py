@@ -1,0 +1,17 @@
+"""The real brains, for the benchmarks."""
+
+import os
+from pathlib import Path
+
+from AnatomyMAPLib.core.tissues import Anatomy
+from PerspicaLib.files.images import read_volume
+
+_DEFAULT = Path(__file__).parents[3] / "shared" / "data"
+BRAIN = Path(os.environ.get("PERSPICA_TEST_DATA") or _DEFAULT) / "brain"
+if not BRAIN.is_dir():
+    raise SystemExit(f"No real files in {BRAIN.parent}: set PERSPICA_TEST_DATA to their folder.")
+
+
+def second_brain():
+    maps = (read_volume(BRAIN / f"brainweb_second/{name}.nii.gz") for name in ("gm", "wm"))
+    return Anatomy.from_maps(*maps)
