@@ -81,7 +81,8 @@ def position_packet(pose: ToolPose, time: float) -> Packet:
 
 
 def tracking_packet(poses: Sequence[ToolPose], time: float) -> Packet:
-    tools, metadata = [], {}
+    tools = []
+    metadata: dict[str, str] = {}
     for index, pose in enumerate(poses):
         tools.append(
             _TOOL.pack(cut_name(pose.name).encode(), _SIX_DEGREES, *pose.matrix[:3].T.flat)
@@ -115,7 +116,7 @@ def _read_position(packet: Packet) -> np.ndarray:
     quaternion = np.zeros(4)
     quaternion[: len(values) - 3] = values[3:]
     if len(values) < 7:
-        quaternion[3] = np.sqrt(max(1 - quaternion @ quaternion, 0))
+        quaternion[3] = np.sqrt(max(1 - float(quaternion @ quaternion), 0))
     if not 1e-6 < np.linalg.norm(quaternion) < np.inf:
         return np.full((4, 4), np.nan)
     matrix = np.eye(4)

@@ -133,7 +133,7 @@ class Fusion:
         live = [t.newest for t in self._tracks.values() if self._clock - t.heard < MAX_GAP_S]
         reached = min(live, default=math.inf) + SAME_TIME_S
         found = next((w for w in reversed(self._waiting) if w.frame.timestamp <= reached), None)
-        return found and self._fused(found)
+        return self._fused(found) if found else None
 
     def _track(self, source: int, name: str) -> _Track | None:
         self._unheard.discard(source)

@@ -135,6 +135,11 @@ class LiveViewSettings(Settings):
     world_frame: str = setting(
         "", "The coordinate frame that is shown as RAS. Empty: Reference, or else Tracker."
     )
-    slice_view: Literal["Red", "Green", "Yellow", "none"] = setting(
-        "Red", "The slice view that follows the image, and shows it in 3D."
+    drive_slice: bool = setting(
+        True, "Keep the red slice view in the image's plane.", label="Drive red view"
     )
+
+
+@dataclass(frozen=True)
+class LiveVolumeSettings(Settings):
+    render: bool = setting(True, "Show the growing volume in the 3D view.", label="Render in 3D")

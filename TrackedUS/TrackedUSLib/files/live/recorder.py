@@ -52,6 +52,7 @@ class Recorder(Sink):
     def take(self, frame: TrackedFrame) -> bool:
         if self.frames == self.settings.frames:
             return False
+        form: tuple
         if frame.pixels is None:
             if self._form:
                 return False  # The scanner has paused, and the tracker has not.

@@ -54,7 +54,8 @@ class LiveDisplay:
         if frame.pixels is not None and frame.has_image:
             self._image_shown = now
             self._picture.show(frame.pixels)
-            self._picture.drive(view.slice_view)
+            if view.drive_slice:
+                self._picture.drive()
 
     def _show_other_images(self) -> None:
         for name, arrived in self._receiver.take_other_images().items():

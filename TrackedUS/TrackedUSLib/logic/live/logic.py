@@ -1,7 +1,7 @@
 """The public class for live streams."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -150,9 +150,9 @@ class LiveLogic:
 
     def notes(self) -> list[str]:
         """The warnings of the connection, the recording and the reconstruction."""
-        parts = filter(None, (self._receiver, self.recorder, self.reconstruction.sink))
+        parts: list[Any] = [self._receiver, self.recorder, self.reconstruction.sink]
         failed = [str(self.recorder.error)] if self.recorder and self.recorder.error else []
-        return [text for part in parts for text in part.notes.read()] + failed
+        return [text for part in parts if part for text in part.notes.read()] + failed
 
     def start_recording(self, path: PathLike, settings: RecordSettings | None = None) -> None:
         """To pause and resume, set `recorder.paused`."""
@@ -189,12 +189,14 @@ class LiveLogic:
         capture.attach(self._stream)
         return capture
 
-    def send_command(self, name: str, source: int = 0, **attributes: str) -> Future[Reply]:
+    def send_command(
+        self, name: str, attributes: Mapping[str, str] | None = None, source: int = 0
+    ) -> Future[Reply]:
         """Send a remote command to a PlusServer. A volume that it sends back appears as a node."""
         sources = self._require_receiver().sources
         if not 0 <= source < len(sources):
             raise PerspicaError(f"There is no source {source}; they count from 0.")
-        return sources[source].send_command(name, attributes)
+        return sources[source].send_command(name, attributes or {})
 
     def _require_receiver(self) -> Receiver:
         if self._receiver is None:

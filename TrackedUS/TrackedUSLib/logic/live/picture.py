@@ -1,20 +1,20 @@
 """The live image: its volume node, its plane in 3D, and the slice view that follows it."""
 
+import math
 from typing import Any
 
 import numpy as np
 import slicer
 
 from PerspicaLib.logic.scene import current_scene
-from PerspicaLib.logic.transforms import to_vtk_matrix
 from TrackedUSLib.core.frames import OK
 from TrackedUSLib.logic.live.state import kept_node, remembered, set_parent, state_node
 from TrackedUSLib.logic.live.tools import STATUS_ATTRIBUTE, tool_node
 from TrackedUSLib.logic.placement import image_plane
+from TrackedUSLib.logic.slices import face_image
 
 IMAGE_ROLE = "Image"
 _STALE_TINT = (1.0, 0.35, 0.3)
-_MARGIN = 1.05
 
 
 def volume_class(voxels: np.ndarray) -> str:
@@ -25,6 +25,7 @@ class LivePicture:
     def __init__(self) -> None:
         self._form: tuple = ()
         self._fitted: tuple = ()
+        self._pixel = 0.0
         self._plane: Any = None
         self._was_posed = False
 
@@ -48,31 +49,15 @@ class LivePicture:
                 display.SetVisibility(posed)
                 self._was_posed = posed
 
-    def drive(self, view_name: str) -> None:
-        """Lay a slice view in the image's plane, with the marked side right and depth down."""
-        scene, node = current_scene(), remembered(IMAGE_ROLE)
-        view = scene.GetSingletonNode(view_name, "vtkMRMLSliceNode")
-        if view is None or node is None or not self._form:
-            return
-        parent, size = node.GetParentTransformNode(), np.array(self._form[1][2::-1])
-        if parent and not parent.IsTransformToWorldLinear():
-            return
-        matrix = slicer.util.arrayFromTransformMatrix(parent, toWorld=True) if parent else np.eye(4)
-        right = matrix[:3, 0] / np.linalg.norm(matrix[:3, 0])
-        normal = np.cross(right, -matrix[:3, 1])
-        normal /= np.linalg.norm(normal)
-        to_world = np.eye(4)
-        to_world[:3, :3] = np.transpose([right, np.cross(normal, right), normal])
-        to_world[:, 3] = matrix @ (*(size - 1) / 2, 1)
-        view.GetSliceToRAS().DeepCopy(to_vtk_matrix(to_world))
-        view.UpdateMatrices()
-        extent = size[:2] * np.linalg.norm(matrix[:3, :2], axis=0)
-        # Only when something has changed, so that the user can zoom and choose other layers.
-        if (fitted := (view, node, *np.round(extent, 1))) != self._fitted:
-            self._fitted = fitted
-            _fit(view, extent)
-            if layers := scene.GetSingletonNode(view_name, "vtkMRMLSliceCompositeNode"):
-                layers.SetBackgroundVolumeID(node.GetID())
+    def drive(self) -> None:
+        """Only a change shows and fits the image anew, so that the user can zoom or look away."""
+        node, parent = remembered(IMAGE_ROLE), tool_node("Image")
+        matrix = slicer.util.arrayFromTransformMatrix(parent) if parent else np.eye(4)
+        pixel = float(np.linalg.norm(matrix[:3, :2]))
+        changed = self._fitted != self._form or not math.isclose(pixel, self._pixel, rel_tol=0.02)
+        if changed:
+            self._fitted, self._pixel = self._form, pixel
+        face_image(node, show=changed)
 
     def _set_up(self, node: Any, pixels: np.ndarray) -> None:
         node.CreateDefaultDisplayNodes()
@@ -87,10 +72,3 @@ class LivePicture:
             colours = display.GetOutputImageDataConnection()
             self._plane.GetDisplayNode().SetTextureImageDataConnection(colours)
             self._plane.SetDisplayVisibility(False)
-
-
-def _fit(view: Any, extent: np.ndarray) -> None:
-    pixels = np.maximum(view.GetDimensions()[:2], 1)
-    width, height = pixels * (extent / pixels).max() * _MARGIN
-    view.SetXYZOrigin(0, 0, 0)
-    view.SetFieldOfView(width, height, view.GetFieldOfView()[2])

@@ -85,6 +85,7 @@ class LiveReconstruction:
             region = kept_node(_REGION_ROLE, "vtkMRMLMarkupsROINode", "Live region")
             region.CreateDefaultDisplayNodes()
             region.GetDisplayNode().SetFillVisibility(False)
+            region.GetDisplayNode().SetPropertiesLabelVisibility(False)
             region.GetObjectToNodeMatrix().Identity()
             region.SetCenter(*(low + high) / 2)
             region.SetSize(*np.maximum(high - low, scout.settings.spacing))

@@ -85,6 +85,7 @@ def _add_marker(name: str) -> None:
     tubes.SetRadius(_MARKER_MM / 20)
     tubes.SetNumberOfSides(10)
     tubes.Update()
+    tubes.GetOutput().GetPointData().SetScalars(None)  # Or they would hide the status's colour.
     marker = kept_node(_MARKER_ROLE + name.lower(), "vtkMRMLModelNode", f"{name} marker")
     marker.SetAndObservePolyData(tubes.GetOutput())
     marker.CreateDefaultDisplayNodes()
