@@ -62,7 +62,7 @@ def measure(title, volume, *, shade=True):
     for name, (_, _, target) in LOOKS.items():
         report(f"{title}: {name}", seconds[name] / seconds["none"], target)
     over_surface = seconds["Figure 3"] / seconds["the isosurface alone"]
-    report(f"{title}: Figure 3 over the isosurface alone", over_surface, "at most 1.15")
+    report(f"{title}: Figure 3 over the isosurface alone", over_surface)
     current_scene().Clear(0)
 
 

@@ -1,6 +1,7 @@
 """Volumes whose pictures are known in closed form, and the situations that a lens must suit."""
 
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from LensRenderingLib.logic.sources import world_box
 from LensRenderingLib.logic.studio import Studio
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
+from PerspicaLib.logic.offscreen import OffscreenThreeDView
 from PerspicaLib.logic.scene import add_node, module_logic, nodes_of
 from PerspicaLib.logic.transforms import to_vtk_matrix
 from PerspicaLib.logic.volumes import node_from_image
@@ -64,6 +66,7 @@ def fog(volume, opacity, colour=WHITE):
 
 
 def add_lens(volume, *, centre=(0, 0, 0), radius=12, second=None, parent=None, **settings):
+    settings.setdefault("front", "show")
     lens = Logic().add_lens(
         volume, LensSettings(**settings), centre=centre, radius=radius, second=second, parent=parent
     )
@@ -206,12 +209,30 @@ def _retyped(dtype):
     return situation
 
 
+def _playing(volume, view):
+    sequence, browser = (add_node(f"vtkMRML{x}Node", x) for x in ("Sequence", "SequenceBrowser"))
+    for time in "01":
+        sequence.SetDataNodeAtValue(volume, time)
+        slicer.util.updateVolumeFromArray(
+            volume, np.roll(slicer.util.arrayFromVolume(volume), 5, 0)
+        )
+    module_logic("Sequences").AddSynchronizedNode(sequence, volume, browser)
+    browser.SetSelectedItemNumber(1)
+
+
+def _second_view(volume, view):
+    other = OffscreenThreeDView((16, 16), name="2")
+    other.renderer.ResetCamera()
+    view.window.AddObserver("EndEvent", lambda *_: (other.render(), view.window.MakeCurrent()))
+    return other
+
+
 def _light_kit(volume, view):
     vtk.vtkLightKit().AddLightsToRenderer(view.renderer)
 
 
 TYPES = ("int8", "uint8", "int16", "uint16", "int32", "float64")
-# Each changes a rendered volume, or its perspective view.
+# Each changes a rendered volume, or its perspective view, and returns what must be closed.
 SITUATIONS = {
     "plain": lambda volume, view: None,
     "parallel": lambda volume, view: view.node.SetRenderMode(view.node.Orthographic),
@@ -221,10 +242,13 @@ SITUATIONS = {
     "translucent model": lambda volume, view: _ball(volume, 0.4),
     "turned parent": _parent(pose((20, 30, 40))[:3, :3]),
     "scaled and sheared parent": _parent(np.array([[1.2, 0.3, 0], [0, 0.8, 0.1], [0, 0, 0.9]])),
+    "mirroring parent": _parent(np.diag([-1, 1, 1])),
     "warping parent": _warp,
     "jitter": lambda volume, view: view.node.SetVolumeRenderingSurfaceSmoothing(True),
     "adaptive quality": lambda volume, view: view.node.SetVolumeRenderingQuality(0),
     "light kit": _light_kit,
+    "playing sequence": _playing,
+    "second view": _second_view,
     **{name: _retyped(np.dtype(name)) for name in TYPES},
 }
 
@@ -240,10 +264,10 @@ def likeness(volume, situation, style, side=48):
     look.GetVolumeProperty().SetShade(style == "same")
     centre, sides = world_box(volume)
     with Studio(volume, PictureSettings(size=(side, side), azimuth=20, elevation=10)) as view:
-        SITUATIONS[situation](volume, view)
-        without = view.picture().astype(int)
-        lens = add_lens(volume, centre=centre, radius=sides.min() / 2.5, style=style)
-        logic.set_transfer_function(lens, look)
-        alike = view.picture().astype(int)
-        logic.change(lens, style="carve")
-        return without, alike, view.picture().astype(int)
+        with SITUATIONS[situation](volume, view) or nullcontext():
+            without = view.picture().astype(int)
+            lens = add_lens(volume, centre=centre, radius=sides.min() / 2.5, style=style)
+            logic.set_transfer_function(lens, look)
+            alike = view.picture().astype(int)
+            logic.change(lens, style="carve")
+            return without, alike, view.picture().astype(int)

@@ -21,7 +21,7 @@ from PerspicaLib.logic.scene import add_node
 
 CENTRE, BEAD = np.array([30, -20, 100]), np.array([8, 5, -10])
 GRID = Grid.centred((24, 24, 24), 2, CENTRE)
-BEAD_OPTIONS = "--radius 40 --iso 95 --colour 0 1 0 --no-outline --front hide"
+BEAD_OPTIONS = "--radius 40 --iso 95 --colour 0 1 0 --no-outline"
 # The picture's right and top, in RAS.
 VIEWS = {
     "anterior": ((-1, 0, 0), (0, 0, 1)),
@@ -82,7 +82,7 @@ def test_the_lens_shows_bone_in_a_real_ct_and_changes_nothing_else(render, data)
     plain, facts = render(ct, "--shape none")
     assert (plain.min(axis=-1) > 150).mean() > 0.02  # Bone shows with no setting at all.
     assert abs(render(ct, "--style same")[0] - plain).max() <= 5
-    toon = render(ct, "--radius 45 --iso 200 --colour 0 1 0 --no-outline --front hide")[0]
+    toon = render(ct, "--radius 45 --iso 200 --colour 0 1 0 --no-outline")[0]
     up, left = (np.array([23.5, 27.5])[:, None, None] - np.indices((48, 56))) * facts[
         "mm_per_pixel"
     ]
@@ -120,7 +120,7 @@ def test_further_lenses_second_volumes_and_frames(render, bead, tmp_path):
 
 
 def test_a_turned_box_and_a_crop(render, bead):
-    solid = "--shape box --radius 15 15 6 --iso 0 --colour 0 1 0 --no-outline --front hide"
+    solid = "--shape box --radius 15 15 6 --iso 0 --colour 0 1 0 --no-outline"
     pixels, facts = render(bead, f"{solid} --rotate 90 0 0")
     assert green_part(pixels, facts)[1] == pytest.approx(30 * 30, rel=0.08)
     centre, area = green_part(*render(bead, f"{solid} --crop 30 99 -99 99 0 200"))
@@ -149,7 +149,9 @@ def test_a_hull_from_a_file(render, bead, tmp_path, kind):
         node = add_node("vtkMRMLMarkupsFiducialNode", "Points")
         corners = np.array(np.meshgrid(*zip(low, high, strict=True))).reshape(3, -1).T
         slicer.util.updateMarkupsControlPointsFromArray(node, corners.astype(float))
-        more = [_write(node, tmp_path / "points.mrk.json")]
+        text = _write(node, tmp_path / "points.mrk.json").read_text(encoding="utf-8")
+        more = [tmp_path / "EDITED.JSON"]  # As Notepad may save it.
+        more[0].write_text(text, encoding="utf-16", newline="\r\n")
     (lens,) = render(bead, "--style carve --hull", *more)[1]["lenses"]
     assert (*lens["center"], *lens["radius"]) == pytest.approx((38, -20, 106, 6, 6, 10))
 

@@ -53,7 +53,7 @@ def test_one_button_turns_rendering_on_and_another_undoes_it(host):
 def test_the_controls_change_the_picture_at_once(host, main):
     ui, volume = main.editor.ui, main.volume.node
     fog(volume, 0)
-    choose(main.ui.preset, PRESETS["figure4"].title)
+    main.ui.preset.currentIndex = main.ui.preset.findText(PRESETS["figure4"].title)
     ui.handles.checked = ui.outline.checked = False
     ui.iso.text = "94,5"
     with Front(volume) as view:

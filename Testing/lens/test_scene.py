@@ -273,9 +273,6 @@ OBSTACLES = {
         view.node.MaximumIntensityProjection
     ),
     "shadows": lambda volume, view: view.node.SetShadowsVisibility(True),
-    "mirrored": lambda volume, view: volume.SetAndObserveTransformNodeID(
-        transform(np.diag([-1, 1, 1, 1])).GetID()
-    ),
     "is off": lambda volume, view: show_rendering(volume).SetVisibility(False),
 }
 
@@ -292,7 +289,31 @@ def test_an_obstacle_is_named_and_its_switch_brings_the_lens_back(scene, cause):
         assert cause in obstacle.text
         obstacle.fix()
         assert not Logic().obstacles(volume)
-        assert green_disc(view) == pytest.approx((-4 if cause == "mirrored" else 4, 3, 6), abs=0.3)
+        assert green_disc(view) == pytest.approx((4, 3, 6), abs=0.3)
+
+
+def test_a_volume_that_is_mirrored_while_it_shows_keeps_showing(scene):
+    volume = field(cone((4, 0, 3)))
+    fog(volume, 0.02, RED)
+    add_lens(volume, radius=18, iso=94, **BALL)
+    with Front(volume) as view:
+        for side in (1, -1, 1):
+            volume.SetAndObserveTransformNodeID(transform(np.diag([side, 1, 1, 1])).GetID())
+            assert green_disc(view) == pytest.approx((4 * side, 3, 6), abs=0.3)
+            assert view.at(17, 17)[0] == pytest.approx(1 - 0.98**40, abs=0.02)
+    assert not Logic().obstacles(volume)
+
+
+def test_the_shader_compiles_under_ambient_shadows(volume):
+    add_lens(volume, radius=18, iso=94, **BALL)
+    show_rendering(volume).GetVolumePropertyNode().GetVolumeProperty().ShadeOn()
+    with Front(volume) as view:
+        shadows = vtk.vtkSSAOPass()  # As the desktop's views set it up.
+        shadows.SetDepthFormat(vtk.vtkTextureObject.Fixed32)
+        shadows.SetDelegatePass(vtk.vtkRenderStepsPass())
+        view.renderer.SetPass(shadows)
+        assert green_disc(view) == pytest.approx((0, 0, 6), abs=0.4)
+        shadows.ReleaseGraphicsResources(view.window)
 
 
 def test_a_projecting_view_is_left_as_it_is(volume):

@@ -27,7 +27,7 @@ logic, limb, brain = Logic(), generate_limb(1.0), generate_brain(1.5)
 ct, pet = node_from_image(limb.ct, "CT"), node_from_image(limb.pet, "PET")
 mr = node_from_image(Volume(ndimage.gaussian_filter(brain.t1, 0.8), brain.grid.ijk_to_ras), "MR")
 looks = {name: preset.lens for name, preset in PRESETS.items()}
-open_front = LensSettings(front="hide")
+toon = LensSettings()
 surface = {"outside": "isosurface"}
 # Name: the volume, its outside, and each lens's settings and place.
 GALLERY = {
@@ -58,12 +58,12 @@ GALLERY = {
     ),
     "hot-spots": (ct, surface, [(looks["hot-spots"], {**WRIST, "second": pet})]),
     "carve": (ct, {}, [(LensSettings(style="carve", front="hide"), {**WRIST, "radius": 18})]),
-    "hull": (ct, surface, [(open_front.replace(style="isosurface"), WRIST)]),
+    "hull": (ct, surface, [(toon.replace(style="isosurface"), WRIST)]),
     "four": (
         ct,
         surface,
         [
-            (open_front.replace(shape="cylinder"), {"centre": (0, 2, 44), "radius": (27, 27, 14)}),
+            (toon.replace(shape="cylinder"), {"centre": (0, 2, 44), "radius": (27, 27, 14)}),
             (looks["figure3"].replace(behind="show"), {"centre": (-12, 4, 10), "radius": 17}),
             (looks["hot-spots"], {"centre": (14, 13, 2), "radius": 14, "second": pet}),
             (

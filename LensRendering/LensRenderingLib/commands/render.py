@@ -1,6 +1,7 @@
 """`perspica lens render`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -62,7 +63,7 @@ def render(
             studio.aim(number)
             frames.append(PIL.Image.fromarray(studio.picture()))
         facts = shown.facts | ({"mm_per_pixel": studio.mm_per_pixel} if picture.parallel else {})
-    moving = {"save_all": True, "append_images": frames[1:], "loop": 0}
+    moving: dict[str, Any] = {"save_all": True, "append_images": frames[1:], "loop": 0}
     options = {**moving, "duration": max(20, _TURN_MS // len(frames))} if frames[1:] else {}
     with replacing(out) as temporary:
         frames[0].save(temporary, **options)

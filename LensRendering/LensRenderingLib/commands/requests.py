@@ -10,7 +10,9 @@ import click
 
 from LensRenderingLib.core.presets import PRESETS, Preset
 from LensRenderingLib.core.settings import (
+    DRAWING_STYLES,
     MAX_LENSES,
+    TABLE_STYLES,
     HullSettings,
     LensSettings,
     OutsideSettings,
@@ -129,9 +131,9 @@ def _request(given: Mapping[str, Any]) -> LensRequest:
             )
     elif settings.shape == "hull" or given["label"] is not None:
         raise PerspicaError("Name the model, point list or label image with --hull.")
-    if given["second"] and settings.style in ("same", "carve"):
+    if given["second"] and settings.style not in DRAWING_STYLES:
         raise PerspicaError(f"The style {settings.style} draws no second volume. Try direct.")
-    if given["transfer_function"] and settings.style not in ("direct", "mip"):
+    if given["transfer_function"] and settings.style not in TABLE_STYLES:
         raise PerspicaError(f"The style {settings.style} has no transfer function. Try direct.")
     return LensRequest(
         settings.replace(shape="box") if given["hull"] else settings,

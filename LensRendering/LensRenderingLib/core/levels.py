@@ -1,12 +1,13 @@
 """Isovalues and windows from the data."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from LensRenderingLib.core.settings import LensSettings, OutsideSettings
+from LensRenderingLib.core.settings import DRAWING_STYLES, LensSettings, OutsideSettings
 
 _MOST_VOXELS = 200_000  # Few enough for a volume that changes with every frame.
 _AIR_HU, _SKIN_HU, _BONE_HU = -1000.0, -400.0, 200.0
@@ -51,8 +52,9 @@ def find_levels(frames: Iterable[np.ndarray]) -> Levels:
     return Levels("other", low, surface, inner, high)
 
 
+@functools.lru_cache(16)  # Asked at every step of a drag, as is the next.
 def lens_with_levels(settings: LensSettings, levels: Levels, extent_mm: float) -> LensSettings:
-    """The settings with a number for each one that was left to the data."""
+    """The settings with a value for each one that was left open."""
     iso, shell = settings.iso, settings.shell_iso
     gap = levels.inner - levels.surface
     if iso is None:
@@ -63,10 +65,12 @@ def lens_with_levels(settings: LensSettings, levels: Levels, extent_mm: float) -
         iso=iso,
         shell_iso=shell,
         window=settings.window or (levels.surface, levels.high),
+        front=settings.front or ("hide" if settings.style in DRAWING_STYLES else "show"),
         fade_depth=settings.fade_depth or extent_mm / 20,
     )
 
 
+@functools.lru_cache(16)
 def outside_with_levels(settings: OutsideSettings, levels: Levels) -> OutsideSettings:
     if settings.outside_iso is None:
         return settings.replace(outside_iso=levels.surface)

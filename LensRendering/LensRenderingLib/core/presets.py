@@ -17,7 +17,7 @@ class Preset:
 _SURFACE = OutsideSettings(outside="isosurface")
 
 PRESETS = {
-    "bone": Preset("CT: bone under the skin", LensSettings(style="toon", front="hide"), _SURFACE),
+    "bone": Preset("CT: bone under the skin", LensSettings(style="toon"), _SURFACE),
     "tissue": Preset(
         "MR: cut open",
         LensSettings(
@@ -27,14 +27,11 @@ PRESETS = {
             opacity=1,
             ramp=0,
             shade=True,
-            front="hide",
         ),
         _SURFACE,
     ),
-    "uptake": Preset(
-        "PET: uptake, alone or as the second volume", LensSettings(style="direct", front="hide")
-    ),
-    "hot-spots": Preset("PET: maximum intensity", LensSettings(style="mip", front="hide")),
+    "uptake": Preset("PET: uptake, alone or as the second volume", LensSettings(style="direct")),
+    "hot-spots": Preset("PET: maximum intensity", LensSettings(style="mip")),
     "occlusion": Preset(
         "Occlusion lens", LensSettings(style="isosurface", outline=False, front="fade"), _SURFACE
     ),
@@ -45,12 +42,11 @@ PRESETS = {
             colour=BONE,
             outline_colour=(1.0, 0.45, 0.0),
             shell_colour=SKIN,
-            front="hide",
             behind="hide",
         ),
         _SURFACE,
     ),
-    "figure4": Preset("Figure 4: toon box", LensSettings(shape="box", style="toon", front="hide")),
+    "figure4": Preset("Figure 4: toon box", LensSettings(shape="box", style="toon")),
     "figure7": Preset(
         "Figure 7: outlined PET uptake",
         LensSettings(

@@ -18,6 +18,7 @@ Side = Literal["anterior", "posterior", "left", "right", "superior", "inferior"]
 
 SURFACE_STYLES = ("isosurface", "toon", "shell")
 TABLE_STYLES = ("direct", "mip")
+DRAWING_STYLES = SURFACE_STYLES + TABLE_STYLES
 BONE = (0.98, 0.93, 0.8)
 SKIN = (0.93, 0.72, 0.6)
 
@@ -71,10 +72,10 @@ class LensSettings(Settings):
         maximum=8,
     )
     shade: bool = setting(False, "Light the direct style.")
-    front: Front = setting(
-        "show",
+    front: Front | None = setting(
+        None,
         "What lies in front of the lens: shown, hidden, or the more transparent the more of it "
-        "there is (the occlusion lens).",
+        "there is (the occlusion lens). By default only the styles same and carve show it.",
     )
     fade_depth: float | None = setting(
         None, "The thickness in front at which fading is complete.", unit="mm", above=0

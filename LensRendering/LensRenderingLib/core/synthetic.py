@@ -43,7 +43,7 @@ def generate_limb(voxel_mm: float = 1.2) -> Limb:
     grid, points = _grid(2 * voxel_mm)
     suv = MUSCLE_SUV * _inside(_skin_distance(points), 2 * edge)
     for centre, radius, uptake in [(LESION_CENTRE, LESION_RADIUS, LESION_SUV), *_NODES]:
-        distance = np.linalg.norm(points - np.float32(centre), axis=-1) - radius
+        distance = np.linalg.norm(points - np.array(centre, np.float32), axis=-1) - radius
         suv += (uptake - MUSCLE_SUV) * _inside(distance, 2 * edge)
     return Limb(ct, Volume(suv.astype(np.float32), grid.ijk_to_ras, units="SUV"))
 

@@ -60,6 +60,7 @@ class FrameHook:
         self._renderer = renderer
         self._needs = needs
         self._textures: list[_Texture] = []
+        self._mirrored = False
         # Not the mapper's UpdateShaderEvent, which is skipped in frames that rebuild the shader.
         self._tags = [
             renderer.AddObserver(vtk.vtkCommand.StartEvent, self._start),
@@ -75,6 +76,7 @@ class FrameHook:
         if (needs := self._needs()) is None:
             return
         window = self._renderer.GetRenderWindow()
+        self._follow_mirroring(needs.shader_node.GetShaderProperty(), window)
         self._keep_textures(len(needs.textures))
         pairs = zip(self._textures, needs.textures, strict=True)
         units = [texture.bind(window, source) for texture, source in pairs]
@@ -91,6 +93,14 @@ class FrameHook:
             texture.object.Deactivate()
         if needs := self._needs():
             shader.set_view(needs.shader_node)
+
+    def _follow_mirroring(self, shaders: Any, window: Any) -> None:
+        """VTK winds a volume's box once, so a volume that is mirrored later would vanish."""
+        for actor in self._renderer.GetVolumes():
+            mirrored = actor.GetMatrix().Determinant() < 0
+            if actor.GetShaderProperty() is shaders and mirrored != self._mirrored:
+                self._mirrored = mirrored
+                actor.GetMapper().ReleaseGraphicsResources(window)
 
     def _keep_textures(self, count: int) -> None:
         for texture in self._textures[count:]:

@@ -1,5 +1,6 @@
 """The module's public logic."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from LensRenderingLib.logic.placing import second_grid, settings_in_use
 from LensRenderingLib.logic.rendering import is_rendered, show_rendering
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import transform_points
+from PerspicaLib.core.memory import require_memory
 from PerspicaLib.logic.scene import in_scene, undone_on_error
 from PerspicaLib.logic.transforms import parent_to_world
 from PerspicaLib.logic.volumes import node_from_image
@@ -208,7 +210,8 @@ def _checked_second(node: Any) -> Any:
         return None
     second = sources.scalar_volume(node)
     if sources.has_voxels(second):
-        second_grid(second)
+        size = 3 * 4 * math.prod(second_grid(second).shape)  # As floats: two copies and a texture.
+        require_memory(size, f"Showing '{second.GetName()}'", "Crop or resample it.")
     return second
 
 
@@ -220,7 +223,7 @@ def _check_shape(settings: LensSettings, lens: Any) -> None:
 def _vector(values: ArrayLike, label: str) -> np.ndarray:
     vector = np.asarray(values, dtype=float)
     if vector.shape != (3,) or not np.isfinite(vector).all():
-        raise PerspicaError(f"{label} takes three finite numbers, not {values}.")
+        raise PerspicaError(f"{label} takes three finite numbers, not {vector.tolist()}.")
     return vector
 
 

@@ -120,7 +120,11 @@ class _Live:
 
     def follow(self) -> None:
         """Bring shaders and observers up to date with the scene."""
-        if self._held or current_scene().IsBatchProcessing():
+        scene = current_scene()
+        if self._held:
+            return
+        if scene.IsBatchProcessing():  # Such as a scene that is being loaded. Wait for its end.
+            self._observe(self._observed | {(scene, scene.EndBatchProcessEvent): self.follow})
             return
         self._held += 1
         try:

@@ -1,5 +1,6 @@
 """Files to the nodes and points that lenses are made of."""
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,12 +13,12 @@ from LensRenderingLib.logic.sources import voxel_corners, world_points
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.files.images import read_image, read_volume
-from PerspicaLib.files.paths import existing_file, split_ending
+from PerspicaLib.files.paths import existing_file, split_ending, write_text
+from PerspicaLib.files.text import read_text
 from PerspicaLib.logic.scene import current_scene, module_logic
 from PerspicaLib.logic.volumes import node_from_image
 
 _MODEL_ENDINGS = (".stl", ".obj", ".ply", ".vtk", ".vtp")
-_POINT_ENDINGS = (".json", ".fcsv")
 
 
 def load_volume(path: Path, frame: int | None) -> Any:
@@ -28,7 +29,7 @@ def load_volume(path: Path, frame: int | None) -> Any:
     if image.frame_count > 1 and frame is not None and frame >= image.frame_count:
         raise PerspicaError(f"{path} has frames 0 to {image.frame_count - 1}, and not {frame}.")
     volume = image.frame(-1 if frame is None or image.frame_count == 1 else frame)
-    voxels, matrix = volume.array, volume.ijk_to_ras
+    voxels = volume.array
     if min(voxels.shape) < 2:
         raise PerspicaError(f"{path} is a single slice. Give a 3-D image.")
     require_memory(3 * 4 * voxels.size, f"Rendering {path}", "Crop or resample it.")
@@ -37,17 +38,13 @@ def load_volume(path: Path, frame: int | None) -> Any:
     if not (finite := np.isfinite(voxels)).all():
         warn(f"{path} has voxels that are not numbers. They are drawn as its lowest value.")
         voxels = np.where(finite, voxels, voxels[finite].min() if finite.any() else 0)
-    if np.linalg.det(matrix) < 0:  # Slicer cannot render left-handed axes.
-        reverse = np.diag([1.0, 1.0, -1.0, 1.0])
-        reverse[2, 3] = len(voxels) - 1
-        voxels, matrix = voxels[::-1], matrix @ reverse
-    return node_from_image(volume.replace(voxels=voxels, ijk_to_ras=matrix), split_ending(path)[0])
+    return node_from_image(volume.replace(voxels=voxels), split_ending(path)[0])
 
 
 def load_points(path: Path, label: int | None) -> np.ndarray:
     """The points of a model or point list, or the corners of a label's voxels, in RAS."""
     ending = existing_file(path).suffix.lower()
-    if ending not in _MODEL_ENDINGS + _POINT_ENDINGS:
+    if ending not in (*_MODEL_ENDINGS, ".json"):
         labels = read_volume(path)
         inside = labels.array != 0 if label is None else labels.array == label
         if not inside.any():
@@ -57,8 +54,8 @@ def load_points(path: Path, label: int | None) -> np.ndarray:
         if ending in _MODEL_ENDINGS:
             node = module_logic("Models").AddModel(str(path.absolute()))
         else:
-            markups = module_logic("Markups")
-            node = current_scene().GetNodeByID(markups.LoadMarkups(str(path.absolute())) or "")
+            with _plain_copy(path, ".mrk.json") as name:
+                node = current_scene().GetNodeByID(module_logic("Markups").LoadMarkups(name) or "")
     if node is None:
         raise PerspicaError(f"{path} is not a whole model or point list. Save it again in Slicer.")
     node.SetDisplayVisibility(False)
@@ -67,8 +64,8 @@ def load_points(path: Path, label: int | None) -> np.ndarray:
 
 def load_transfer_function(path: Path) -> Any:
     """A volume property node from a .vp or .vp.json file."""
-    name = str(existing_file(path).absolute())
-    with _silenced():
+    ending = ".vp.json" if path.suffix.lower() == ".json" else ".vp"
+    with _silenced(), _plain_copy(path, ending) as name:
         node = module_logic("VolumeRendering").AddVolumePropertyFromFile(name)
     if node is None or not (node.GetScalarOpacity().GetSize() and node.GetColor().GetSize()):
         raise PerspicaError(
@@ -76,6 +73,15 @@ def load_transfer_function(path: Path) -> Any:
             "Volume Rendering module."
         )
     return node
+
+
+@contextmanager
+def _plain_copy(path: Path, ending: str) -> Iterator[str]:
+    """Slicer's readers take only UTF-8 without a byte-order mark, under their own endings."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy" + ending)
+        write_text(copy, read_text(path).lstrip())
+        yield str(copy)
 
 
 @contextmanager

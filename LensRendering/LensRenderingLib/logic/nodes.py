@@ -72,10 +72,7 @@ def link(node: Any, role: str, target: Any) -> None:
 def settings_of(lens: Any) -> LensSettings:
     if not in_scene(lens) or not lens.GetAttribute(LENS_ATTRIBUTE):
         raise PerspicaError("That node is not a lens in this scene. Make one with add_lens.")
-    return _parsed(lens.GetAttribute(LENS_ATTRIBUTE))
-
-
-_parsed = functools.lru_cache(16)(LensSettings.from_json)  # It is asked at every step of a drag.
+    return _parsed(LensSettings, lens.GetAttribute(LENS_ATTRIBUTE))
 
 
 def store_settings(lens: Any, settings: LensSettings) -> None:
@@ -127,11 +124,16 @@ def was_hidden(shared: Any) -> bool:
 
 def outside_of(volume: Any) -> OutsideSettings:
     shared = shared_node(volume)
-    return OutsideSettings.from_json(shared.GetAttribute(_OUTSIDE)) if shared else OutsideSettings()
+    return _parsed(OutsideSettings, shared.GetAttribute(_OUTSIDE)) if shared else OutsideSettings()
 
 
 def store_outside(shared: Any, settings: OutsideSettings) -> None:
     shared.SetAttribute(_OUTSIDE, settings.to_json())
+
+
+@functools.lru_cache(16)  # Asked at every step of a drag.
+def _parsed(kind: Any, text: str) -> Any:
+    return kind.from_json(text)
 
 
 def _marked(class_name: str, attribute: str) -> list[Any]:

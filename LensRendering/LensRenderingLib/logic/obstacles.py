@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import slicer
-import vtk
 
 from LensRenderingLib.logic import nodes, sources
 from LensRenderingLib.logic.placing import place_lenses
@@ -18,7 +16,6 @@ from LensRenderingLib.logic.rendering import (
 )
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.logic.scene import module_logic, nodes_of
-from PerspicaLib.logic.transforms import parent_to_world
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Obstacle:
 
 
 def find_obstacles(volume: Any) -> list[Obstacle]:
-    return [*_of_displays(volume), *_of_views(volume), *_of_geometry(volume), *_of_lenses(volume)]
+    return [*_of_displays(volume), *_of_views(volume), *_of_lenses(volume)]
 
 
 def has_own_ray_caster(display: Any) -> bool:
@@ -41,7 +38,9 @@ def has_own_ray_caster(display: Any) -> bool:
 
 
 def _of_displays(volume: Any) -> Iterator[Obstacle]:
-    if not is_rendered(volume):
+    if not sources.has_voxels(volume):
+        yield Obstacle(f"'{volume.GetName()}' is empty. Choose a volume that holds an image.")
+    elif not is_rendered(volume):
         yield Obstacle(
             f"Volume rendering of '{volume.GetName()}' is off.",
             "Turn it on",
@@ -97,36 +96,6 @@ def _names(views: list[Any]) -> str:
     return ", ".join(f"view {view.GetLayoutLabel() or view.GetLayoutName()}" for view in views)
 
 
-def _of_geometry(volume: Any) -> Iterator[Obstacle]:
-    if not sources.has_voxels(volume):
-        yield Obstacle(f"'{volume.GetName()}' is empty. Choose a volume that holds an image.")
-    elif _is_linear(volume) and np.linalg.det(sources.world_grid(volume).ijk_to_ras) < 0:
-        yield Obstacle(
-            f"'{volume.GetName()}' is mirrored, by its transform or its own axes, and Slicer "
-            "cannot render a mirrored volume.",
-            "Harden it, and reverse its slices",
-            lambda: _unmirror(volume),
-        )
-
-
-def _is_linear(node: Any) -> bool:
-    parent = node.GetParentTransformNode()
-    return parent is None or bool(parent.IsTransformToWorldLinear())
-
-
-def _unmirror(volume: Any) -> None:
-    """Every voxel stays where it is in the world."""
-    if np.linalg.det(parent_to_world(volume)) < 0:
-        volume.HardenTransform()
-    matrix = vtk.vtkMatrix4x4()
-    volume.GetIJKToRASMatrix(matrix)
-    if matrix.Determinant() < 0:
-        with slicer.util.NodeModify(volume):
-            slicer.vtkMRMLVolumeNode.ReverseSliceOrder(volume.GetImageData(), matrix)
-            volume.SetIJKToRASMatrix(matrix)
-            slicer.util.arrayFromVolumeModified(volume)
-
-
 def _of_lenses(volume: Any) -> Iterator[Obstacle]:
     try:
         nodes.outside_of(volume)
@@ -134,10 +103,11 @@ def _of_lenses(volume: Any) -> Iterator[Obstacle]:
         yield Obstacle(f"No lens is drawn. {error}")
     yield from map(Obstacle, place_lenses(volume).faults)
     for lens in nodes.lens_nodes(volume):
-        if not _is_linear(lens):
+        parent = lens.GetParentTransformNode()
+        if parent and not parent.IsTransformToWorldLinear():
             yield Obstacle(
                 f"'{lens.GetName()}' lies under the warping transform "
-                f"'{lens.GetParentTransformNode().GetName()}'. It moves with it, but cannot bend.",
+                f"'{parent.GetName()}'. It moves with it, but cannot bend.",
                 "Harden the lens's transform",
                 lens.HardenTransform,
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from LensRenderingLib.core.levels import lens_with_levels
 from LensRenderingLib.core.program import PlacedLens, Second
-from LensRenderingLib.core.settings import MAX_LENSES, SURFACE_STYLES, TABLE_STYLES, LensSettings
+from LensRenderingLib.core.settings import DRAWING_STYLES, MAX_LENSES, TABLE_STYLES, LensSettings
 from LensRenderingLib.core.transfer import window_table
 from LensRenderingLib.logic import nodes, sources
 from LensRenderingLib.logic.frames import MAX_TEXTURE_SIDE, texel_scale
@@ -63,7 +63,7 @@ def _place(lens: Any, placement: Placement) -> None:
         raise PerspicaError(f"A volume shows at most {MAX_LENSES} lenses. Remove one.")
     second = table = None
     source = nodes.linked(lens, nodes.SECOND)
-    if source and settings.style in SURFACE_STYLES + TABLE_STYLES:
+    if source and settings.style in DRAWING_STYLES:
         if sources.has_voxels(source):
             grid = second_grid(source)
             if source not in placement.seconds:

@@ -31,11 +31,13 @@ def measure_lesion(ct: Any, pet: Any) -> LesionErrors:
     try:
         with Studio(ct, _PICTURE, alone=True) as studio:
             pixels, scale = studio.picture().astype(int), studio.mm_per_pixel
+            causes = [obstacle.text for obstacle in logic.obstacles(ct)]
     finally:
         logic.remove_lens(lens)
     rows, columns = np.nonzero(pixels[..., 1] > pixels[..., 0] + 80)
     if not rows.size:
-        raise AssertionError("The lens drew nothing. This graphics driver may refuse its shader.")
+        cause = " ".join(causes) or "This graphics driver may refuse its shader."
+        raise AssertionError(f"The lens drew nothing. {cause}")
     # Seen from the front, R runs to the left and S upwards from the volume's centre, the origin.
     centre = ((np.array(_PICTURE.size) - 1) / 2 - (columns.mean(), rows.mean())) * scale
     return LesionErrors(

@@ -18,7 +18,7 @@ _IDLE_UNIT = 47
 
 
 def install(display: Any, code: Sequence[Replacement], data: np.ndarray) -> Any:
-    """Return the shader property node. Code is set only if it differs, which costs a compilation."""
+    """Return the shader property node. Unchanged code is left alone, and not compiled again."""
     node = display.GetShaderPropertyNode()
     if node is None:
         node = add_node("vtkMRMLShaderPropertyNode", "Lens shader")
@@ -46,7 +46,6 @@ def uninstall(display: Any) -> None:
     with slicer.util.NodeModify(node):
         _clear(node)
     if node.GetAttribute(_MADE_HERE) and _is_empty(node.GetShaderProperty()):
-        # A volume keeps drawing with its last shader property until it is given another.
         display.SetAndObserveShaderPropertyNodeID(None)
         remove_node(node)
 

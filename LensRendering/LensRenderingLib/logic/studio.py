@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import slicer
 
 from LensRenderingLib.core.camera import cameras_for
@@ -27,7 +26,9 @@ class Studio(OffscreenThreeDView):
         self._volume = volume
         self._alone = alone
         self._centre, sides = sources.world_box(volume)
-        self._poses = cameras_for(self._centre, sides, settings, np.arange(frames) * 360 / frames)
+        self._poses = cameras_for(
+            self._centre, sides, settings, [360 * n / frames for n in range(frames)]
+        )
         self.mm_per_pixel = 2 * self._poses[0].half_height / settings.size[1]  # If parallel.
         node = self.node
         with slicer.util.NodeModify(node):

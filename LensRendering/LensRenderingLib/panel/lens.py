@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from LensRenderingLib.core.settings import SURFACE_STYLES, TABLE_STYLES, LensSettings
+from LensRenderingLib.core.settings import (
+    DRAWING_STYLES,
+    SURFACE_STYLES,
+    TABLE_STYLES,
+    LensSettings,
+)
 from LensRenderingLib.logic import nodes, sources
 from LensRenderingLib.logic.rendering import copy_transfer_function
 from LensRenderingLib.panel.editor import Editor
@@ -59,7 +64,7 @@ class LensEditor(Editor):
         style = values["style"]
         windowed = style in TABLE_STYLES and not has_own_table
         self.show_rows(values["shape"] == "hull", "hull_slot")
-        self.show_rows(style in SURFACE_STYLES + TABLE_STYLES, "second")
+        self.show_rows(style in DRAWING_STYLES, "second")
         self.show_rows(style in SURFACE_STYLES, "iso", "colour", "outline")
         self.show_rows(
             style == "shell", "shell_iso", "shell_colour", "shell_opacity", "shell_outline_colour"

@@ -30,11 +30,12 @@ class Main(Section):
     def setup(self) -> None:
         ui = self.ui
         ui.lens.addAttribute("vtkMRMLMarkupsROINode", LENS_ATTRIBUTE)
+        # Before the binding, whose refresh would put another volume's lens back.
+        self.on(ui.lens, "currentNodeChanged(vtkMRMLNode*)", self._follow_chosen)
         self.volume = self.bind_node(ui.volume, suggest=True)
         self._chosen = self.bind_node(ui.lens)
         for title in ("Choose a look", *(preset.title for preset in PRESETS.values())):
             ui.preset.addItem(title)
-        self.on(ui.lens, "currentNodeChanged(vtkMRMLNode*)", self._follow_chosen)
         self.on(ui.preset, "currentIndexChanged(int)", self._apply_preset)
         self.action(ui.add, self._add, self._why_not_add, while_busy=True)
         self.action(ui.remove, lambda: self.logic.remove_lens(self.lens()))
@@ -89,7 +90,8 @@ class Main(Section):
         """Choosing another volume's lens chooses that volume."""
         lens = self.ui.lens.currentNode()
         if lens and (volume := self.logic.volume(lens)):
-            self.volume.node = volume
+            with slicer.util.NodeModify(self.panel.parameters):
+                self._chosen.node, self.volume.node = lens, volume
 
     def _apply_preset(self) -> None:
         if index := self.ui.preset.currentIndex:
