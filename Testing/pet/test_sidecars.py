@@ -42,6 +42,7 @@ def scan(tmp_path):
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.encode("cp1252"),
+        lambda text: text.replace("C:/Secret/", "C:\\Users\\").encode(),
         lambda text: text.lower().encode(),
         lambda text: re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', text).replace("true", '"Yes"').encode(),
         lambda text: ("// By hand\n" + text[:-2] + ",\n}").encode(),

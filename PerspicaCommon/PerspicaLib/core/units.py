@@ -192,15 +192,12 @@ def _doubt_weight(image: Image) -> None:
 
 
 def _refusal(image: Image, target: str, missing: list[str]) -> str:
-    if _UNITS in missing:
-        stored = f"in '{image.units}'" if image.units else "uncalibrated or in unknown units"
-        others = f", and {_and(missing[1:])} must be known too" if missing[1:] else ""
-        cause = f"The image is {stored}{others}, so it cannot be given in {target}. Use raw values"
-        way_out = ", or type what is missing"
-    else:
-        cause = f"{target} needs {_and(missing)}, which the scan does not state."
-        way_out = " Type what is missing"
-    return f"{cause}{way_out} under Scan details ({', '.join(_FLAGS[m] for m in missing)})."
+    stored = f"in '{image.units}'" if image.units else "uncalibrated, or in unknown units"
+    cause = f"The image is {stored}, so it has only raw values. " if _UNITS in missing else ""
+    return (
+        f"{cause}{target} needs {_and(missing)}. Type what is missing under Scan details, or give "
+        f"{_and([_FLAGS[item] for item in missing])}."
+    )
 
 
 def _and(items: list[str]) -> str:

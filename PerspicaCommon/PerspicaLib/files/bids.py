@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -93,7 +94,7 @@ class Sidecar:
 
     def _text(self, key: str) -> str:
         value = self._values.get(key.lower())
-        text = "" if value is None else str(value).strip()
+        text = "" if value is None else unicodedata.normalize("NFKC", str(value)).strip()
         return "" if text.lower() in ("n/a", "na", "none", "nan") else text
 
     def _numbers(self, key: str) -> np.ndarray | None:

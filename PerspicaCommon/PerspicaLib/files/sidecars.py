@@ -20,6 +20,7 @@ from PerspicaLib.files.text import read_text
 
 # A string, which stays; or a comment or a last comma, which hand-edited files have and JSON bars.
 _LENIENCE = re.compile(r'("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/|,(?=\s*[}\]])', re.S)
+_BACKSLASH = re.compile(r'\\(["\\/bfnrt]|u[0-9a-fA-F]{4})?')
 
 
 def find_sidecar(image: Path) -> Path | None:
@@ -38,7 +39,7 @@ def find_sidecar(image: Path) -> Path | None:
 def read_sidecar(path: Path) -> Sidecar:
     text = read_text(path)
     try:
-        fields = json.loads(_LENIENCE.sub(lambda found: found[1] or "", text), strict=False)
+        fields = json.loads(_LENIENCE.sub(_mended, text), strict=False)
     except (ValueError, RecursionError) as error:
         raise PerspicaError(f"{path} is not valid JSON ({error}). Correct it.") from error
     if not isinstance(fields, dict):
@@ -74,6 +75,11 @@ def with_sidecar(image: Image, path: Path, *, only_ours: bool = False) -> Image:
     units, timing = values.pop("units"), values.pop("timing")
     history = record if isinstance(record, dict) else None
     return image.replace(units=units, timing=timing, facts=ScanFacts(**values), history=history)
+
+
+def _mended(found: re.Match[str]) -> str:
+    """A backslash that escapes nothing is one typed in a Windows path."""
+    return _BACKSLASH.sub(lambda each: each[0] if each[1] else r"\\", found[1] or "")
 
 
 def _unzipped(name: str) -> str:

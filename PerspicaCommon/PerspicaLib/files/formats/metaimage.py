@@ -1,6 +1,5 @@
 """MetaImage: .mha, or .mhd with its raw data."""
 
-import codecs
 import math
 import re
 from pathlib import Path
@@ -94,9 +93,9 @@ def _read_header(path: Path) -> tuple[TextHeader, int | None]:
     local = _LOCAL.search(start)
     values: dict[str, str] = {}
     text = decode_text(start[: local.end()] if local else start)
-    for line in text.lstrip(codecs.BOM_UTF8.decode()).split("\n"):
+    for line in text.split("\n"):
         key, _, value = line.partition("=")
-        values.setdefault(key.strip().lower(), value)
+        values.setdefault(key.strip().lower(), value.strip().strip('"'))
     return TextHeader(path, values), local.end() if local else None
 
 
