@@ -42,11 +42,19 @@ def test_lists_flags_and_further_arguments(study):
 
 
 @pytest.mark.parametrize(
-    "cell", ["first", "FIRST", "@first", "first/first.nii.gz", "out/first/first.nii.gz"]
+    "cell",
+    ["first", "FIRST", "@first", "first.nii.gz", "first/first.nii.gz", "out/first/first.nii.gz"],
 )
 def test_a_cell_may_name_an_earlier_rows_output(study, cell):
     first, second = tasks_of(study, f"id,command,input\nfirst,convert,scan.nii.gz\nb,info,{cell}")
     assert (second.inputs, second.needs) == (first.outputs, ["first"])
+
+
+def test_a_file_name_that_several_rows_write_is_not_guessed(study):
+    rows = "a,convert,scan.nii.gz,x.nrrd\nb,convert,scan.nii.gz,x.nrrd\nc,info,x.nrrd"
+    first, _, last = tasks_of(study, f"id,command,input,output\n{rows}")
+    assert first.outputs == [study / "out" / "a" / "x.nrrd"]
+    assert "Several rows write x.nrrd. Name one, as in a/x.nrrd." in last.fault
 
 
 @pytest.mark.parametrize(

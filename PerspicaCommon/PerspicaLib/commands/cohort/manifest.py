@@ -49,6 +49,7 @@ def read_manifest(path: Path, out_dir: Path) -> list[Task]:
         raise PerspicaError(f"{path} has {len(table.rows)} rows. Give 1 to {MAX_ROWS}.")
     tasks: list[Task] = []
     earlier: dict[str, Task] = {}
+    writers: dict[str, list[Task]] = {}  # By the name of the file.
     for row in table.rows:
         name = " ".join(row.cells["command"].lower().split()).removeprefix("perspica ")
         task = Task(row.cells["id"], name, out_dir.resolve() / row.cells["id"])
@@ -56,11 +57,13 @@ def read_manifest(path: Path, out_dir: Path) -> list[Task]:
             if row.fault:
                 raise PerspicaError(row.fault)
             _check_id(task, earlier)
-            _Translator(task, path.absolute().parent, earlier).translate(row)
+            _Translator(task, path.absolute().parent, earlier, writers).translate(row)
         except (PerspicaError, click.ClickException, OSError) as error:
             task.fault = f"{row.where}: {error_text(error)}"
         tasks.append(task)
         earlier.setdefault(task.id.casefold(), task)
+        for output in task.outputs:
+            writers.setdefault(output.name, []).append(task)
     return tasks
 
 
@@ -78,11 +81,14 @@ def _check_id(task: Task, earlier: dict[str, Task]) -> None:
         raise PerspicaError(f"The id '{task.id}' is used by an earlier row. Give each its own.")
 
 
+@dataclass
 class _Translator:
     """Fills in a task from its row's cells."""
 
-    def __init__(self, task: Task, base: Path, earlier: dict[str, Task]) -> None:
-        self.task, self.base, self.earlier = task, base, earlier
+    task: Task
+    base: Path
+    earlier: dict[str, Task]
+    writers: dict[str, list[Task]]
 
     def translate(self, row: Row) -> None:
         command = find_command(self.task.command)
@@ -111,8 +117,9 @@ class _Translator:
             for param in command.params
             for spelling in (str(param.name), *param.opts)
         }
-        if first := next((p for p in command.params if _is_input_argument(p)), None):
-            names["input"] = str(first.name)
+        for column, fits in (("input", _is_input_argument), ("output", _is_needed_output)):
+            if first := next(filter(fits, command.params), None):
+                names[column] = str(first.name)
         cells = {}
         for column, cell in row.cells.items():
             if not cell or column in ("id", "command") or _FREE_COLUMNS.fullmatch(column):
@@ -178,7 +185,7 @@ class _Translator:
         return str(path)
 
     def _earlier_row(self, cell: str, path: Path) -> tuple[Task | None, str]:
-        """The row that "ID", "@ID", "ID/FILE" or a path into its folder names, and the FILE."""
+        """The row that "ID", "@ID", "ID/FILE", "FILE" or a path into its folder names, and FILE."""
         folder = path.resolve().parent
         if folder.parent == self.task.folder.parent and folder.name.casefold() in self.earlier:
             return self.earlier[folder.name.casefold()], path.name
@@ -187,7 +194,14 @@ class _Translator:
         # A file of the user's wins over an id, but not the row's own folder of results.
         own_folder = source and path.resolve() == source.folder
         theirs = path.exists() and not own_folder and not cell.startswith("@")
-        return (None, "") if theirs else (source, name)
+        if theirs:
+            return None, ""
+        if source or cell not in self.writers:
+            return source, name
+        first, *others = self.writers[cell]
+        if others:
+            raise PerspicaError(f"Several rows write {cell}. Name one, as in {first.id}/{cell}.")
+        return first, cell
 
     def _output_of(self, source: Task, name: str) -> Path:
         if source.fault:
