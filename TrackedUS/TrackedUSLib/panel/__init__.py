@@ -3,8 +3,9 @@
 from PerspicaLib.panel.base import PanelBase
 from TrackedUSLib.panel.calibration import CalibrationSection
 from TrackedUSLib.panel.files import FilesSection
+from TrackedUSLib.panel.live import LiveSection
 from TrackedUSLib.panel.reconstruction import ReconstructionSection
 
 
 class Panel(PanelBase):
-    sections = (ReconstructionSection, CalibrationSection, FilesSection)
+    sections = (ReconstructionSection, CalibrationSection, FilesSection, LiveSection)
