@@ -76,8 +76,9 @@ def brain(tracer):
 def phantom():
     with tempfile.TemporaryDirectory() as folder:
         scan = scans.nema_scan(DATA, Path(folder))
+    images = (scan, sharpen(scan, 4.5).image)
     ratios, spreads = zip(
-        *(scans.nema_figures(i.array, scan.grid.spacing) for i in (scan, sharpen(scan, 4.5).image)),
+        *(scans.nema_figures(i.array, scan.grid.spacing) for i in images),
         strict=True,
     )
     report(
@@ -85,6 +86,9 @@ def phantom():
     )
     fall = "{:.0f} to {:.0f}".format(*spreads) + f" ({spreads[1] / spreads[0] - 1:+.0%})"
     report("NEMA: background SD", fall, "-40% or more")
+    core = [image.array[39:46, 94:101, 119:126].std() for image in images]
+    report("NEMA: SD inside the 37 mm sphere", "{:.0f} to {:.0f}".format(*core))
+    report("NEMA: largest voxel", "{:.0f} to {:.0f}".format(*(i.array.max() for i in images)))
 
 
 if __name__ == "__main__":

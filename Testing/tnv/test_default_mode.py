@@ -257,3 +257,20 @@ def test_frames_of_lone_counts_are_smoothed_and_a_bolus_is_kept():
     assert rmse(result[:2], truth[:2]) < 0.2 * rmse(scan.array[:2], truth[:2])
     assert scan.array[vein].mean() < 0.75 * 300
     assert result[vein].mean() == pytest.approx(300, rel=0.15)
+
+
+def test_a_hot_lesions_own_higher_noise_is_removed_too():
+    scan, truth = spheres(1, (20, 56, 56), noise=0)
+    truth[:, 4:16, 36:46, 23:33] = 400
+    counts = np.random.default_rng(0).poisson(blur(truth, 5, scan.grid))
+    result = sharpen(scan.replace(voxels=counts), 5).image.array
+    core = np.s_[:, 7:13, 39:43, 26:30]
+    assert result[core].std() < 0.5 * counts[core].std()
+    assert result[core].mean() == pytest.approx(400, rel=0.02)
+
+
+def test_a_stray_count_in_an_empty_frame_is_not_taken_for_a_point_source():
+    scan, _ = spheres()
+    scan.array[0] = 0
+    scan.array[0, 6, 2, 2] = 5
+    assert np.abs(sharpen(scan, 5).image.array[0]).max() < 5

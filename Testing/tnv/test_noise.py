@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from helpers.tnv_scans import NEMA_BACKGROUND, nema_scan, sharpen, spheres
+from PerspicaLib.core.blur import blur
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.volume import Volume
 from PerspicaLib.files.images import read_image
@@ -90,3 +91,13 @@ def test_typed_levels_belong_to_their_frames_past_an_empty_one():
     assert list(estimate(scan, noise=(1, 2, 3))["noise_sd"]) == [0, 2, 3]
     with pytest.raises(PerspicaError, match="2 values for 3 frames"):
         estimate(scan, noise=(1, 2))
+
+
+@pytest.mark.parametrize("frames", [1, 12])
+@pytest.mark.parametrize(("spot", "offset"), [(1e3, 0), (1e5, 0), (0, 5000)])
+def test_a_hot_spot_or_an_offset_does_not_even_double_it(frames, spot, offset):
+    scan, truth = spheres(frames, (16, 56, 56), noise=0)
+    truth[:, 6:9, 44:47, 26:29] += spot * np.linspace(1, 0.3, frames).reshape(-1, 1, 1, 1)
+    noise = np.random.default_rng(0).standard_normal(truth.shape)
+    scan = scan.replace(voxels=blur(truth, 5, scan.grid) + offset + noise)
+    assert all(0.8 < sd < 2 for sd in estimate(scan)["noise_sd"])

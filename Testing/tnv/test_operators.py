@@ -70,7 +70,8 @@ def test_the_blur_is_scipys_gaussian_and_its_own_adjoint(lattice):
 @pytest.mark.parametrize("periodic", [True, False])
 @pytest.mark.parametrize("shape", [(5, 23, 77), (1, 3, 300), (40, 7, 1)])
 def test_thresholding_equals_the_svd(kernels, channels, periodic, shape):
-    lattice = Lattice(shape, periodic, (0.5, 1.0, 1.5))
+    strength = np.linspace(1, 2, np.prod(shape), dtype=np.float32)
+    lattice = Lattice(shape, periodic, (0.5, 1.0, 1.5), strength)
     x = noise(channels, lattice.size).astype(np.float32)
     x[:, :50] = 1  # Matrices of zeros.
     p = noise(channels, 3, lattice.size).astype(np.float32)
@@ -80,9 +81,9 @@ def test_thresholding_equals_the_svd(kernels, channels, periodic, shape):
     steps = [np.diff(volumes, axis=a + 1, append=ends[a]) * lattice.weights[a] for a in range(3)]
     jx, old = np.reshape(steps, (3, channels, -1)).T, p.transpose(2, 0, 1).astype(float)
     threshold_step(lattice, x, p, 2.0, 1.8, SILENT)
-    expected = old + 1.8 * (reference.svt(2 * jx - old, 2.0) - jx)
+    expected = old + 1.8 * (reference.svt(2 * jx - old, 2 * strength[:, None]) - jx)
     np.testing.assert_allclose(p.transpose(2, 0, 1), expected, atol=2e-5)
-    norm = np.linalg.svd(jx, compute_uv=False).sum()
+    norm = strength @ np.linalg.svd(jx, compute_uv=False).sum(axis=1)
     assert nuclear_variation(lattice, x, SILENT) == pytest.approx(norm, rel=1e-6)
 
 

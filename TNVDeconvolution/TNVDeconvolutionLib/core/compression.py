@@ -17,24 +17,26 @@ _SPARE = 2
 _CHUNK = 1 << 15
 
 
-def temporal_basis(frames: np.ndarray, body: np.ndarray, sigma: np.ndarray) -> np.ndarray | None:
+def temporal_basis(
+    frames: np.ndarray, body: np.ndarray, sigma: np.ndarray, rough: np.ndarray
+) -> np.ndarray | None:
     """Orthonormal rows (component, frame), or `None` where nothing can be left out.
 
-    The frames (t, k, j, i) are in units of their noise. `sigma` is the blur in voxels.
+    The frames (t, k, j, i) are in units of their noise, which is locally `rough` times as high.
+    `sigma` is the blur in voxels.
     """
     count = len(frames)
     if count < MANY_FRAMES:
         return None
-    width = np.maximum(sigma / 2, 0.5)
-    smooth, variance = _smooth_and_variance(frames, width)
-    halved = _halved(body.astype(np.float32), 1)
+    halved = _halved(body.astype(np.float32))
     inside = halved.ravel() > 0
-    independent = inside.sum() / np.prod(np.minimum(2 * width + 1, (np.array(body.shape) + 1) // 2))
+    width = np.maximum(sigma / 2, 0.5) * (np.array(halved.shape) > 1)
+    independent = inside.sum() / np.prod(np.minimum(2 * width + 1, halved.shape))
     if independent < 4 * count:
         return None
-    # Hot regions are noisier. Cold ones count as average, so that empty air gains no weight.
-    if typical := variance[inside].mean():
-        smooth /= np.sqrt(np.maximum(variance / typical, 1))
+    smooth = np.empty((count, halved.size), np.float32)
+    for frame, row in zip(frames, smooth, strict=True):
+        row[:] = ndimage.gaussian_filter(_halved(frame / rough), width, mode="constant").ravel()
     values, vectors = np.linalg.eigh(_covariance(smooth, inside))
     floor = max(np.quantile(values, 0.25), 1e-4)
     spread = math.sqrt(count / independent)
@@ -74,26 +76,13 @@ def _with_local_courses(basis: np.ndarray, smooth: np.ndarray, floor: float) -> 
     return basis
 
 
-def _smooth_and_variance(frames: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At half the resolution: smoothed frames (t, voxel), and the local level of their noise."""
-    rough = np.zeros_like(_halved(frames[0], 1))
-    smooth = np.empty((len(frames), rough.size), np.float32)
-    width = np.where(np.array(rough.shape) > 1, width, 0)
-    for frame, row in zip(frames, smooth, strict=True):
-        row[:] = ndimage.gaussian_filter(_halved(frame, 1), width, mode="constant").ravel()
-        rough += _halved(frame, -1) ** 2
-    return smooth, ndimage.gaussian_filter(rough, width).ravel()
-
-
-def _halved(frame: np.ndarray, sign: int) -> np.ndarray:
-    """Sums, or differences, of pairs along every axis. An odd last voxel pairs with its mirror."""
+def _halved(frame: np.ndarray) -> np.ndarray:
+    """Sums of pairs along every axis. An odd last voxel stays alone."""
     for axis, length in enumerate(frame.shape):
-        if length > 1:
-            lines = np.moveaxis(frame, axis, 0)
-            pairs = lines[::2].copy(order="K")
-            pairs[: length // 2] += sign * lines[1::2]
-            pairs[length // 2 :] += sign * lines[-2]
-            frame = np.moveaxis(pairs, 0, axis)
+        lines = np.moveaxis(frame, axis, 0)
+        pairs = lines[::2].copy(order="K")
+        pairs[: length // 2] += lines[1::2]
+        frame = np.moveaxis(pairs, 0, axis)
     return frame
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,9 @@ def deconvolve(
     image, settings, shown = request.image, request.settings, request.box
     size = 4 * math.prod(image.voxels.shape)
     require_memory(2 * size + 16 * math.prod(image.grid.shape), "Deconvolution", "Crop the scan.")
-    source = framing.channels_of(in_memory(image, progress.part(0, 0.04)))
+    if not isinstance(image.voxels, np.ndarray):
+        image = in_memory(image, progress.part(0, 0.04))
+    source = framing.channels_of(image)
     frames = framing.Frames.of(source)
     live, estimated = frames.live, {"total_fwhm_mm": request.fwhm}
     if not live:
@@ -56,7 +58,8 @@ def deconvolve(
         "Deconvolution",
         "Choose a region of interest, or crop the scan.",
     )
-    lattice = Lattice(x.shape[1:], settings.paper, plan.weights)
+    plan = replace(plan, strength=None if plan.strength is None else plan.strength[box].ravel())
+    lattice = Lattice(x.shape[1:], settings.paper, plan.weights, plan.strength)
     problem = Problem(lattice, request.sigma, plan.lambda_, plan.nu, int(plan.guide is not None))
     passes = solve(problem, x.reshape(len(x), -1), settings, progress.part(0.1, 0.97), track_energy)
 

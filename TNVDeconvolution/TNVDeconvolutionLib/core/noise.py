@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from PerspicaLib.core.errors import PerspicaError
 
@@ -21,7 +20,7 @@ _MIN_BACKGROUND_VOXELS = 30
 _MAX_CORRELATION = 0.9
 _FLOOR = 0.005  # Of a frame's mean in the body: no blur model is more exact than this.
 _QUIET_SHARE = 0.25  # Of the usual roughness: real noise leaves few patches quieter.
-_SPIKY = 1.2
+_SPIKY = 1.2  # Uneven noise alone gives about this much.
 _SD_PER_MEAN_ABSOLUTE = math.sqrt(math.pi / 2)
 
 
@@ -34,16 +33,6 @@ class Noise:
     source: str
 
 
-def body_of(frames: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Where the activity is, generously. The air around it has less noise, or none."""
-    total = frames.sum(axis=0)
-    level = np.abs(ndimage.uniform_filter(total, 5))
-    # The second term drops the halo of a small subject, and ignores a hot bladder.
-    low = max(0.5 * level.mean(), 0.25 * np.quantile(level[level >= 0.5 * level.mean()], 0.8))
-    body = (level > low) & (total != 0)
-    return next(mask for mask in (body & known, body, np.ones_like(body)) if mask.any())
-
-
 def estimate_noise(frames: np.ndarray, body: np.ndarray) -> Noise:
     """From the voxels of `body` in frames (t, k, j, i), none of which is constant."""
     patches = _Patches(body)
@@ -51,13 +40,16 @@ def estimate_noise(frames: np.ndarray, body: np.ndarray) -> Noise:
     for frame in frames:
         values = patches.of(frame)
         differences = _finest_difference(values)
-        fine.append(_scale(differences))
+        fine.append(_scale(_capped(differences)))
         evenness.append(_evenness(differences))
         spikes.append(_spikiness(differences))
         correlations.append(_spatial_correlation(values))
-        size.append(max(np.abs(values).mean(), 0.02 * float(np.ptp(frame))))
+        span = float(np.ptp(frame))
+        size.append(np.clip(_capped(values).mean(), 1e-3 * span, span))
         rows.append(_corner_and_neighbours(values).astype(np.float32))
     floor = _FLOOR * np.array(size)
+    if np.median(evenness):  # A blank frame among noisy ones holds stray counts at most.
+        floor = np.where(evenness, floor, np.maximum(floor, np.median(fine)))
     as_white = np.maximum(fine, floor)
     if len(frames) >= MANY_FRAMES and patches.count >= _MIN_SAMPLES_PER_FRAME * len(frames):
         sd, correlation = _across_frames(np.array(rows), as_white, spikes)
@@ -125,6 +117,12 @@ class _Patches:
 def _scale(values: np.ndarray) -> float:
     """An SD that a few edges barely move. A median would be zero in low-count frames."""
     return _SD_PER_MEAN_ABSOLUTE * float(np.abs(values).mean())
+
+
+def _capped(values: np.ndarray) -> np.ndarray:
+    """Magnitudes, with the few of a bladder or an injection site cut down to the others'."""
+    magnitudes = np.abs(values)
+    return np.minimum(magnitudes, 4 * np.quantile(magnitudes, 0.75) or np.inf)
 
 
 def _spikiness(values: np.ndarray) -> float:

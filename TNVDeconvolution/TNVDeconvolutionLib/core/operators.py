@@ -10,16 +10,18 @@ _SLAB_VOXELS = 1 << 16
 _KERNEL_REACH = 8  # In standard deviations: the rest is below float64's precision.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lattice:
     """Voxels (k, j, i) with forward differences, each axis's times its weight.
 
     Borders wrap around if `periodic`. Otherwise they reflect, so the last difference is zero.
+    `strength`, flat and float32, is each voxel's factor on the prior where that is not even.
     """
 
     shape: tuple[int, ...]
     periodic: bool
     weights: tuple[float, ...] = (1.0, 1.0, 1.0)
+    strength: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -88,13 +90,13 @@ class Lattice:
         full = [2 * np.pi * np.arange(n) / n for n in self.shape]
         return [full[0], full[1], full[2][: self.shape[2] // 2 + 1]]
 
-    def laplacian(self) -> np.ndarray:
-        """The spectrum of J'J."""
+    def laplacian(self, slab: slice = slice(None)) -> np.ndarray:
+        """The spectrum of J'J, or some slices of it."""
         k, j, i = (
             ((2 * weight * np.sin(angles / 2)) ** 2).astype(np.float32)
             for weight, angles in zip(self.weights, self.frequencies(), strict=True)
         )
-        return k[:, None, None] + (j[:, None] + i)
+        return k[slab, None, None] + (j[:, None] + i)
 
 
 def gaussian_response(sigma: float, angles: np.ndarray) -> np.ndarray:

@@ -11,9 +11,11 @@ from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
+from TNVDeconvolutionLib.core.body import body_of
 from TNVDeconvolutionLib.core.compression import temporal_basis
 from TNVDeconvolutionLib.core.frames import Box, Frames
-from TNVDeconvolutionLib.core.noise import Noise, body_of, estimate_noise, measure_noise
+from TNVDeconvolutionLib.core.local_noise import prior_strength, roughness
+from TNVDeconvolutionLib.core.noise import Noise, estimate_noise, measure_noise
 from TNVDeconvolutionLib.core.request import Request
 
 # For frames in units of their noise.
@@ -32,6 +34,7 @@ class Plan:
     weights: tuple[float, ...] = (1.0, 1.0, 1.0)
     basis: np.ndarray | None = None
     guide: np.ndarray | None = None
+    strength: np.ndarray | None = None
     facts: dict[str, Any] = field(default_factory=dict)
 
     def channels(self, scaled: np.ndarray, box: Box) -> np.ndarray:
@@ -60,16 +63,17 @@ def make_plan(request: Request, frames: Frames, progress: Progress) -> Plan:
     if settings.lambda_ and settings.nu:
         return Plan(settings.lambda_, settings.nu, np.ones(len(frames.live), np.float32))
     progress.update(0, "Measuring the noise")
-    body = body_of(frames.values, frames.known)
-    guide = request.guide and _guide_channel(request.guide, grid, body)
+    body = body_of(frames.values, frames.known, request.sigma)
+    guide = _guide_channel(request.guide, grid, body) if request.guide else None
     noise = _noise(request, frames, body)
     scale = noise.sd.astype(np.float32)
     np.divide(frames.values, scale[:, None, None, None], out=frames.values)
-    basis, together = None, 1
-    if settings.method == "tnv":
+    rough = roughness(frames.values, body, request.sigma)
+    basis = None
+    if settings.method == "tnv" and settings.compression:
         progress.update(0.5, "Finding the time courses")
-        basis = temporal_basis(frames.values, body, request.sigma) if settings.compression else None
-        together = len(scale if basis is None else basis)
+        basis = temporal_basis(frames.values, body, request.sigma, rough)
+    together = 1 if settings.method == "tv" else len(scale if basis is None else basis)
     lambda_ = _data_weight(together, noise) / settings.smoothing
     sd = np.zeros(frames.count)
     sd[frames.live] = noise.sd
@@ -81,7 +85,8 @@ def make_plan(request: Request, frames: Frames, progress: Progress) -> Plan:
         "lambda_times_sd": lambda_,
         "nu_over_sd": _NU,
     }
-    return Plan(lambda_, _NU, scale, _axis_weights(grid), basis, guide, facts)
+    strength = prior_strength(frames.values, body, request.sigma, rough)
+    return Plan(lambda_, _NU, scale, _axis_weights(grid), basis, guide, strength, facts)
 
 
 def _noise(request: Request, frames: Frames, body: np.ndarray) -> Noise:

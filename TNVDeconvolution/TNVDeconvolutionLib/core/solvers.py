@@ -6,7 +6,7 @@ Each pass costs two transforms per channel and one thresholding. Both work in fl
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -51,7 +51,6 @@ class Solver(ABC):
         self.blur = Blur(self.lattice, problem.sigma)
         self.weight = np.float32(problem.nu * problem.lambda_)
         self.data = self.each_channel(self._spectrum)
-        self.prepare()
         self.p = np.empty((len(x), 3, x.shape[1]), np.float32)
         for start in range(0, x.shape[1], _START_VOXELS):
             stop = min(start + _START_VOXELS, x.shape[1])
@@ -73,10 +72,6 @@ class Solver(ABC):
             return work(channel)
 
         return in_threads(task, range(self.channels))
-
-    @abstractmethod
-    def prepare(self) -> None:
-        """Build the filters."""
 
     @abstractmethod
     def filter(self, channel: int, spectrum: np.ndarray) -> None:
@@ -115,7 +110,8 @@ class Solver(ABC):
 class DouglasRachford(Solver):
     """Algorithm 1 of Hidane and Tauber. After M steps `x` is their x1[M]; x1[0] is the input."""
 
-    def prepare(self) -> None:
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
         blur, weight = self.blur.whole(), self.weight
         fit = 1 / (weight * blur**2 + 1)
         self._project = 1 / (self.lattice.laplacian() + 1)
@@ -141,13 +137,9 @@ class RelaxedAdmm(Solver):
 
     relaxation = 1.8
 
-    def prepare(self) -> None:
-        self._normal = self.lattice.laplacian()
-        for slab, blur in self.blur.slabs():
-            self._normal[slab] += self.weight * blur**2
-
     def filter(self, channel: int, spectrum: np.ndarray) -> None:
         for slab, blur in self.blur.slabs():
-            spectrum[slab] += self.weight * blur * self.data[channel][slab]
-            spectrum[slab] /= self._normal[slab]
+            weighted = self.weight * blur
+            spectrum[slab] += weighted * self.data[channel][slab]
+            spectrum[slab] /= weighted * blur + self.lattice.laplacian(slab)
         spectrum[0, 0, 0] = self.data[channel][0, 0, 0]  # The total, free of rounding.

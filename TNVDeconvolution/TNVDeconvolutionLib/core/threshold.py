@@ -26,7 +26,8 @@ def threshold_step(
     """p += relax * (SVT(2 Jx - p) - Jx), for x (channel, voxel) and p (channel, axis, voxel)."""
 
     def twin(start: int, stop: int) -> None:
-        _step(lattice.gradient(x, start, stop), p[..., start:stop], nu, relax)
+        level = nu * _strength(lattice, start, stop)
+        _step(lattice.gradient(x, start, stop), p[..., start:stop], level, relax)
 
     if use_numba():
         _compiled(lattice, x, p, nu, relax, progress)
@@ -38,11 +39,18 @@ def nuclear_variation(lattice: Lattice, x: np.ndarray, progress: Progress) -> fl
     """The sum, over voxels, of the singular values of Jx."""
 
     def twin(start: int, stop: int) -> float:
-        return float(_singular(lattice.gradient(x, start, stop))[0].sum())
+        values = _singular(lattice.gradient(x, start, stop))[0]
+        return float((values * _strength(lattice, start, stop)).sum())
 
     if use_numba():
         return sum(_compiled(lattice, x, np.empty((0, 3, 0), np.float32), 1, 0, progress))
     return sum(_over_voxels(twin, lattice, _TASK_VOXELS, progress))
+
+
+def _strength(lattice: Lattice, start: int, stop: int) -> np.ndarray:
+    if lattice.strength is None:
+        return np.ones(stop - start, np.float32)
+    return lattice.strength[start:stop]
 
 
 def _compiled(
@@ -53,7 +61,8 @@ def _compiled(
     shape, weights = np.array(lattice.shape, np.int64), np.array(lattice.weights, np.float32)
 
     def work(start: int, stop: int) -> float:
-        return step(x, p, start, stop, shape, weights, lattice.periodic, float(nu), float(relax))
+        levels = nu * _strength(lattice, start, stop).astype(float)
+        return step(x, p, start, levels, shape, weights, lattice.periodic, float(relax))
 
     return _over_voxels(work, lattice, _NUMBA_TASK_VOXELS, progress)
 
@@ -70,7 +79,7 @@ def _over_voxels(
     return in_threads(task, range(0, size, length))
 
 
-def _step(gradient: np.ndarray, p: np.ndarray, nu: float, relax: float) -> None:
+def _step(gradient: np.ndarray, p: np.ndarray, nu: np.ndarray, relax: float) -> None:
     matrices = 2 * gradient - p
     values, vectors = _singular(matrices)
     shares = nu / np.maximum(values, nu)

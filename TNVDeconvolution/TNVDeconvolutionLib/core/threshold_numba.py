@@ -76,11 +76,11 @@ def _diagonalise(work: np.ndarray, count: int, channels: int) -> None:
 
 
 @_inlined
-def _removed(work: np.ndarray, count: int, nu: float, out: np.ndarray) -> None:
+def _removed(work: np.ndarray, count: int, nu: np.ndarray, out: np.ndarray) -> None:
     """V min(1, nu / s) V', row by row."""
     for row in range(3):
         for v in range(count):
-            work[row, v] = nu / max(work[row, v], nu)
+            work[row, v] = nu[v] / max(work[row, v], nu[v])
     for a in range(3):
         for b in range(3):
             left, right, target = work[6 + 3 * a :], work[6 + 3 * b :], out[3 * a + b]
@@ -97,21 +97,24 @@ def step(
     x: np.ndarray,
     p: np.ndarray,
     first: int,
-    stop: int,
+    levels: np.ndarray,
     shape: np.ndarray,
     weights: np.ndarray,
     periodic: bool,
-    nu: float,
     relax: float,
 ) -> float:
-    """Update p from voxel `first` to `stop`. Given an empty p, return the variation of x."""
+    """Update p from voxel `first` on, with one threshold each in `levels`.
+
+    Given an empty p, return the variation of x instead, weighted by `levels`.
+    """
     channels, measuring, variation = len(x), len(p) == 0, 0.0
     work = np.empty((ROWS, _BLOCK))
     gradients = np.empty((channels, 3, _BLOCK), np.float32)
     m = np.empty((9, _BLOCK), np.float32)
     rho = np.float32(relax)
-    for start in range(first, stop, _BLOCK):
-        count = min(_BLOCK, stop - start)
+    for start in range(first, first + len(levels), _BLOCK):
+        nu = levels[start - first :]
+        count = min(_BLOCK, len(nu))
         for row in range(ROWS):
             for v in range(count):
                 work[row, v] = row >= 6 and row % 4 == 2
@@ -132,7 +135,7 @@ def step(
         if measuring:
             for row in range(1 if channels == 1 else 3):
                 for v in range(count):
-                    variation += work[row, v]
+                    variation += nu[v] * work[row, v]
             continue
         _removed(work, count, nu, m)
         for t in range(channels):

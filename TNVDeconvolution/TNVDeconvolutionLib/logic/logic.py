@@ -14,6 +14,7 @@ from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.segments import find_segment, segment_volume
 from PerspicaLib.logic.volumes import (
     browser_of,
+    check_output,
     image_from_node,
     node_from_image,
     shown_volume,
@@ -84,8 +85,9 @@ class Logic:
             guide=volume_from_node(guide) if guide else None,
             region=nodes.corners_of(region) if region else None,
         )
-        if output and nodes.holder_of(output) in map(nodes.holder_of, (scan, guide or scan)):
-            raise PerspicaError(f"'{output.GetName()}' is an input. Choose another output.")
+        check_output(output, request.image, scan)
+        if output and guide and nodes.holder_of(output) is nodes.holder_of(guide):
+            raise PerspicaError(f"'{guide.GetName()}' is the guide. Choose another output.")
         scan = nodes.holder_of(scan)
         inputs = {
             "scan": scan,
