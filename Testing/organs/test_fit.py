@@ -14,7 +14,7 @@ from OrganFitterLib.core.fit import fit_organs
 from OrganFitterLib.core.legend import Legend
 from OrganFitterLib.core.organs import Status
 from OrganFitterLib.core.phantom import built_in_mouse
-from OrganFitterLib.core.picks import picks_from_labels
+from OrganFitterLib.core.picks import picks_from_labels, region_between
 from OrganFitterLib.core.pose import turn_by
 from OrganFitterLib.core.settings import FitSettings
 from PerspicaLib.core.errors import PerspicaError
@@ -101,6 +101,30 @@ def test_a_scan_that_shows_no_body_gives_no_outline(data, scan):
     fit, _ = fitted(labels, scanned(labels, pet.grid, **scan))
     assert not fit.measures["outline_used"]
     assert scores(fit.labels, labels, UPPER_ORGANS)[0].mean() < 0.9
+
+
+def test_organs_without_activity_are_not_taken_for_air(data):
+    labels = real_mouse(data, "digimouse")
+    cold = labels.replace(
+        voxels=np.where(np.isin(labels.array, (3, 40, *range(50, 56))), 0, labels.array)
+    )
+    fit, _ = fitted(labels, scanned(cold))
+    assert fit.measures["outline_used"]
+    assert scores(fit.labels, labels, CHEST)[1].min() > 0.65
+    assert {f.name: f.volume_mm3 for f in fit.findings}["neocortical_gray"] > 90
+
+
+def test_a_neighbour_that_touches_is_kept_out_of_the_body(data):
+    labels = real_mouse(data, "digimouse")
+    first = np.pad(labels.array, ((0, 0), (0, 0), (0, 130)))
+    pair = labels.replace(voxels=np.where(first, first, np.roll(first, 130, axis=2)))
+    pet = scanned(pair, mice.scanner_grid(pair, (0.9, 0.9, 0.9)))
+    for region in (None, region_between((0, 33, -9, 30, -9, 110))):
+        fit, heard = fitted(labels, pet, region=region)
+        assert bool(about(heard, "another animal")) == (region is None)
+        assert fit.measures["outline_used"] == (region is not None)
+        assert (fit.labels.array > 0).sum() * 0.9**3 == pytest.approx(22400, rel=0.15)
+        assert scores(fit.labels, labels, UPPER_ORGANS)[0].mean() < 0.9
 
 
 def test_organ_size_is_not_taken_from_the_picks(data):

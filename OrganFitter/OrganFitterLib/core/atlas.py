@@ -15,7 +15,10 @@ _MOUSE_RADIUS_MM = 21.6  # The root mean square distance of a mouse's tissue fro
 
 @dataclass(frozen=True)
 class Shape:
-    """An organ or group of an atlas: its volume, and points spread evenly through it."""
+    """An organ or group of an atlas: its volume, and points spread evenly through it.
+
+    Any first few of the points are spread evenly too.
+    """
 
     volume_mm3: float
     centre: np.ndarray
@@ -71,8 +74,8 @@ class Atlas:
     def _shape_of(self, values: tuple[int, ...], count: int) -> Shape:
         grid = self.labels.grid
         voxels = np.concatenate([self._voxels[value] for value in values])
-        many, few = (positions(some(voxels, n), grid) for n in (20 * count, count))
-        return Shape(len(voxels) * grid.voxel_mm3, many.mean(axis=0), few)
+        many = positions(some(voxels, 10 * count), grid)
+        return Shape(len(voxels) * grid.voxel_mm3, many.mean(axis=0), many[:count])
 
 
 def make_atlas(labels: Volume, names: OrganTable, name: str) -> Atlas:

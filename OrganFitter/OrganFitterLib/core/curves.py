@@ -18,7 +18,16 @@ from PerspicaLib.core.units import NORMALISED, RAW, missing_for
 from PerspicaLib.core.volume import Image
 
 _TOTALS = {"MBq": "MBq/cc", "mCi": "mCi/cc"}
-_USUALLY_PLOTTED = ("liver", "lungs", "spleen", "brain")
+_USUALLY_PLOTTED = (
+    "liver",
+    "lungs",
+    "spleen",
+    "brain",
+    "heart",
+    "bladder",
+    "kidney_left",
+    "kidney_right",
+)
 _ESTIMATE = {Status.PICKED: "no", Status.UNDEFINED: "unknown"}
 _MAX_PLOTTED = 8
 _CHUNK = 32768  # Values summed at a time: their float64 copy stays in the cache.

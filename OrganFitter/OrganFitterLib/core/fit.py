@@ -14,7 +14,7 @@ from OrganFitterLib.core.picks import Pick, region_mask, within
 from OrganFitterLib.core.placement import Placement
 from OrganFitterLib.core.settings import FitSettings
 from OrganFitterLib.core.thesis_fit import ThesisPlacement, fit_thesis, thesis_scales
-from OrganFitterLib.core.voxels import inside, positions, some, voxels_by_label
+from OrganFitterLib.core.voxels import inside, positions, voxels_by_label
 from OrganFitterLib.core.warp_fit import fit_warp
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
@@ -25,6 +25,8 @@ from PerspicaLib.core.volume import Volume
 
 _BYTES_PER_VOXEL = 24
 _FIRST_FREE_VALUE = 200
+_POINTS_PER_STATUS = 400
+_MAY_BE_COLD = ("lungs", "brain")  # Under thin skin they can pass for air, and are not trimmed.
 _WHOLLY_SEEN = 0.99
 
 
@@ -141,7 +143,8 @@ def _keep_to(
 ) -> None:
     if outline is not None:
         tissue = outline.array > 0
-        labels[~tissue] = 0
+        cold = [value for name in _MAY_BE_COLD for value in table.values(name)]
+        labels[~tissue & ~np.isin(labels, cold)] = 0
         if body := table.named(BODY):
             labels[tissue & (labels == 0)] = body.value
     if allowed is not None:
@@ -167,9 +170,9 @@ def _share_out(
     """For each voxel of a picked group, the value of the nearest member."""
     from scipy.spatial import KDTree  # Slow to import, and most fits have no group.
 
-    clouds = [placement.to_scan(member) for member in members]
+    clouds = [placement.to_scan(member, 2000) for member in members]
     values = np.repeat([table.values(member)[0] for member in members], [len(c) for c in clouds])
-    shift = pick.centre - placement.to_scan(pick.name).mean(axis=0)
+    shift = pick.centre - placement.to_scan(pick.name, 2000).mean(axis=0)
     return values[KDTree(np.concatenate(clouds) + shift).query(positions(pick.voxels, grid))[1]]
 
 
@@ -196,7 +199,7 @@ def _findings(
             if name in atlas.table.names and voxels.size:
                 dice = 2 * np.isin(pick.voxels, before).sum() / (len(pick.voxels) + len(before))
         else:
-            points = some(placement.to_scan(name), 1000)
+            points = placement.to_scan(name, _POINTS_PER_STATUS)
             seen = inside(points, grid) & (region is None or inside(points, region))
             whole = Status.PLACED if seen.mean() >= _WHOLLY_SEEN else Status.TRUNCATED
             status = whole if voxels.size else Status.UNSEEN

@@ -33,7 +33,7 @@ def find_outline(
     """The mask of the body that lies where one of the poses puts the atlas, if any shows."""
     grid, size = image.grid, atlas.size * poses[0].scale
     smooth = image.replace(voxels=blur(image.array, _SMOOTHING_MM * size, grid))
-    bodies = [transform_points(pose.matrix, some(atlas.whole.points, 1000)) for pose in poses]
+    bodies = [transform_points(pose.matrix, atlas.whole.points[:1000]) for pose in poses]
     seen = [sample(smooth, points[inside(points, grid)]) for points in bodies]
     tissue = max((np.quantile(v, _TISSUE_QUANTILE) for v in seen if len(v) > 50), default=0)
     if tissue <= 0:
@@ -68,7 +68,7 @@ def _solid(mask: np.ndarray, grid: Grid, size: float) -> np.ndarray:
 
 def overlap(outline: Volume, atlas: Atlas, pose: Pose) -> float:
     """The share of the posed atlas, as far as the image holds it, that lies inside the outline."""
-    points = transform_points(pose.matrix, some(atlas.whole.points, 1500))
+    points = transform_points(pose.matrix, atlas.whole.points[:1500])
     seen = inside(points, outline.grid)
     # Leaving the image is no way to fit, but a scan of the trunk must not be punished much for it.
     return float(sample(outline, points).sum() / (seen.sum() + 0.25 * (~seen).sum()))
@@ -92,6 +92,9 @@ class Sections:
         self._atlas = atlas
         self._points = points[seen]
         self._in_outline = sample(outline, in_scan[seen]) > 0
+        held_mm3 = self._in_outline.sum() * _LATTICE_MM**3 / abs(np.linalg.det(scan_to_body))
+        # The share of the outline that lies where one animal of the atlas's build could be.
+        self.share_near = held_mm3 / (np.count_nonzero(outline.array) * outline.grid.voxel_mm3)
 
     def compare(self, coefficients: np.ndarray) -> tuple[Landmarks, float]:
         """The centres of the sections that look alike, and the Dice of the two bodies."""

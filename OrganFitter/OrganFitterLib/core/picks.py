@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from OrganFitterLib.core.legend import Legend
+from OrganFitterLib.core.masks import region_voxels
 from OrganFitterLib.core.organs import GROUP_VALUES
 from OrganFitterLib.core.settings import PickSettings
 from OrganFitterLib.core.voxels import (
     indices,
     inside,
     positions,
-    region_voxels,
     some,
     voxels_by_label,
 )

@@ -21,8 +21,8 @@ class Placement(Protocol):
     def outline(self) -> Volume | None:
         """The body's mask on the PET's grid, if the fit followed one."""
 
-    def to_scan(self, name: str) -> np.ndarray:
-        """Where the points of an organ's or a group's `Shape` lie."""
+    def to_scan(self, name: str, count: int) -> np.ndarray:
+        """Where `count` points, spread through an organ or a group, lie."""
 
     def paint(self, grid: Grid) -> np.ndarray:
         """The atlas's labels on a grid."""

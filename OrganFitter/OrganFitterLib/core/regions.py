@@ -10,7 +10,6 @@ from OrganFitterLib.core.organs import BODY, EVERYTHING, WHOLE_BODY, Colour, Sta
 from OrganFitterLib.core.voxels import inside, positions, some, voxels_by_label
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
-from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
 
 _GROUP_COLOUR = (0.35, 0.35, 0.4)
@@ -36,7 +35,7 @@ def regions_from_labels(labels: Volume, legend: Legend, grid: Grid) -> list[Regi
     """For a PET on `grid`. A voxel belongs to the label that holds its centre."""
     own = voxels_by_label(labels.array)
     same = labels.grid.matches(grid)
-    on_pet = own if same else voxels_by_label(resample(labels, grid, "nearest").array)
+    on_pet = own if same else _resampled(labels, grid)
     if legend.status and not same and labels.grid.shape == grid.shape:
         warn(
             "The labels have the PET's voxel counts, but lie elsewhere or are turned. Check that "
@@ -49,6 +48,13 @@ def regions_from_labels(labels: Volume, legend: Legend, grid: Grid) -> list[Regi
             check_coverage(organ.name, own[organ.value], labels.grid, voxels, grid)
         organs.append(Region(organ.name, voxels, legend.status_of(organ.name), organ.colour))
     return with_unions(organs, legend.table.groups, legend.status)
+
+
+def _resampled(labels: Volume, grid: Grid) -> dict[int, np.ndarray]:
+    # SciPy takes as long to import as all curves take to measure, and only this case needs it.
+    from PerspicaLib.core.resample import resample
+
+    return voxels_by_label(resample(labels, grid, "nearest").array)
 
 
 def check_coverage(

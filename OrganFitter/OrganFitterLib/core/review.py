@@ -27,7 +27,7 @@ LOST = "in no voxel"
 _ADVICE = {
     FAR: "The place is a guess: pick an organ nearby.",
     SMALL: "Expect the curve to show mostly the surroundings.",
-    OUTSIDE: "Only what lies inside was kept: check it, or pick it.",
+    OUTSIDE: "Check the place in the slices, or pick the organ.",
     CUT: "The centre of such a pick is unsure, and so is the fit near it.",
     LOST: "Too small, outside the body, or covered by a pick: there is no curve.",
 }
@@ -78,7 +78,7 @@ def check_pose(placement: Placement, atlas: Atlas, settings: FitSettings, facts:
             "follows the animal."
         )
     largest = max(atlas.table, key=lambda organ: atlas.shape(organ.name).volume_mm3).name
-    clouds = placement.to_scan(largest), atlas.shape(largest).points
+    clouds = placement.to_scan(largest, 400), atlas.shape(largest).points[:400]
     spreads = [np.sqrt(points.var(axis=0).sum()) for points in clouds]
     if spreads[1] and not _PLAUSIBLE_SIZES[0] < spreads[0] / spreads[1] < _PLAUSIBLE_SIZES[1]:
         warn(

@@ -55,9 +55,9 @@ class ThesisPlacement:
     angles: np.ndarray
     outline: None = None
 
-    def to_scan(self, name: str) -> np.ndarray:
+    def to_scan(self, name: str, count: int) -> np.ndarray:
         shape = self.atlas.shape(name)
-        return transform_points(self._matrix(shape.centre), shape.points)
+        return transform_points(self._matrix(shape.centre), shape.points[:count])
 
     def paint(self, grid: Grid) -> np.ndarray:
         """Organs move apart or together, so the smaller of two that overlap is kept."""

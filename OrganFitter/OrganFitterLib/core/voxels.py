@@ -1,18 +1,18 @@
 """Sets of voxels, held as sorted indices into the flattened array."""
 
 import itertools
-from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
-from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
 
 MAX_LABELS = 1000
 MAX_LABEL_VALUE = 2**31 - 1
+
+_GOLDEN = (5**0.5 - 1) / 2  # Steps of this share resonate with no row length.
 
 Box = tuple[slice, ...]
 
@@ -59,10 +59,10 @@ def positions(voxels: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def some(items: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` items, spread by the golden ratio so that no row length resonates."""
+    """At most `count` items, in an order of which every start is spread evenly too."""
     if len(items) <= count:
-        return items
-    return items[(np.arange(count) * 0.6180339887498949 % 1 * len(items)).astype(int)]
+        return items[np.argsort(np.arange(len(items)) * _GOLDEN % 1)]
+    return items[(np.arange(count) * _GOLDEN % 1 * len(items)).astype(int)]
 
 
 def inside(points: ArrayLike, grid: Grid) -> np.ndarray:
@@ -108,24 +108,3 @@ def voxels_in_box(mask: np.ndarray, box: Box, grid: Grid) -> np.ndarray:
     local = np.nonzero(mask)
     whole = tuple(index + side.start for index, side in zip(local, box, strict=True))
     return np.asarray(np.ravel_multi_index(whole, grid.shape))
-
-
-def region_voxels(region: Volume, grid: Grid) -> np.ndarray:
-    """The voxels of `grid` whose centres lie in a mask that is on any grid."""
-    box = box_around(region.grid.corners, grid)
-    if any(side.start == side.stop for side in box):
-        return np.zeros(0, np.intp)
-    mask = resample(region, box_grid(grid, box), "nearest").array
-    return voxels_in_box(mask, box, grid)
-
-
-def merge_masks(masks: Mapping[int, Volume]) -> Volume:
-    """One label map from masks that were cut out of one lattice. The smaller wins an overlap."""
-    lattice = next(iter(masks.values())).grid
-    ijk = lattice.to_ijk(np.concatenate([mask.grid.corners for mask in masks.values()]))
-    low, high = np.rint(ijk.min(axis=0) + 0.5)[::-1], np.rint(ijk.max(axis=0) + 0.5)[::-1]
-    grid = box_grid(lattice, tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True)))
-    labels = np.zeros(grid.shape, np.min_scalar_type(max(masks)))
-    for value in sorted(masks, key=lambda value: -np.count_nonzero(masks[value].array)):
-        np.put(labels, region_voxels(masks[value], grid), value)
-    return Volume(labels, grid.ijk_to_ras)

@@ -13,7 +13,6 @@ from OrganFitterLib.core.picks import Pick
 from OrganFitterLib.core.placement import paint_through
 from OrganFitterLib.core.pose import Pose
 from OrganFitterLib.core.settings import FitSettings
-from OrganFitterLib.core.voxels import some
 from OrganFitterLib.core.warp import Landmarks, Warp, solve
 from PerspicaLib.core.errors import warn
 from PerspicaLib.core.grid import Grid, transform_points
@@ -27,6 +26,7 @@ _CUT_SPREAD_MM = 2.5
 _OUTLINE_ROUNDS = 5
 _MIN_OUTLINE_DICE = 0.65
 _MIN_SECTIONS = 3
+_MIN_SHARE_NEAR = 0.8
 _STATED_POSE_BONUS = 0.03  # Of overlap: the outline must speak clearly against the user.
 _PAINT_STEP_MM = 2.0
 
@@ -38,11 +38,11 @@ class WarpPlacement:
     rotation: np.ndarray
     outline: Volume | None
 
-    def to_scan(self, name: str) -> np.ndarray:
-        return self.warp.to_scan(self.atlas.shape(name).points)
+    def to_scan(self, name: str, count: int) -> np.ndarray:
+        return self.warp.to_scan(self.atlas.shape(name).points[:count])
 
     def paint(self, grid: Grid) -> np.ndarray:
-        bounds = self.warp.to_scan(some(self.atlas.whole.points, 3000))
+        bounds = self.warp.to_scan(self.atlas.whole.points)
         scale = abs(np.linalg.det(self.warp.scan_to_body)) ** (-1 / 3)
         return paint_through(
             self.atlas.labels, self.warp.to_atlas, grid, bounds, _PAINT_STEP_MM * scale
@@ -110,6 +110,12 @@ def _follow_outline(pose: Pose, picks: Sequence[Pick], atlas: Atlas, body: Volum
         midline, dice = sections.compare(coefficients)
         coefficients = solve(landmarks + midline)[0]
     if dice < _MIN_OUTLINE_DICE or len(midline.points) < _MIN_SECTIONS:
+        return None
+    if sections.share_near < _MIN_SHARE_NEAR:
+        warn(
+            "The body's outline runs into something else, perhaps another animal, so it was not "
+            "used. Give this animal a region of its own."
+        )
         return None
     return _warp(pose, atlas, coefficients)
 

@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,10 +20,11 @@ _MAX_BYTES = 2_000_000
 _VALUE = ("value", "labelvalue", "label_value", "index", "idx", "label_id", "id", "number", "label")
 _NAME = ("name", "organ", "organ_name", "label_name", "structure", "tissue", "region", "label")
 _CHANNELS = (("color_r", "color_g", "color_b"), ("r", "g", "b"), ("red", "green", "blue"))
+_COMMENT = re.compile(r'[ "]*#(?!N/A|NV\b|[A-Z/0]+[!?])')  # A spreadsheet's error is no comment.
 _NUMBER = r"[\d.,]+"
 _SLICER_LINE = re.compile(rf"(\d+)\s+([^\t;]*?)\s+({_NUMBER})\s+({_NUMBER})\s+({_NUMBER})\s+\S+")
 _SNAP_LINE = re.compile(r'(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+\S+\s+[01]\s+[01]\s+"(.*)"')
-_BARE_LINE = re.compile(r'"?\s*(\d+(?:\.0*)?)\s*"?\s*([,;|\t]| )\s*(.*)')
+_BARE_LINE = re.compile(r'"?\s*(\d+(?:\.\d*)?(?:[eE]\+?\d+)?)\s*"?\s*([,;|\t]| )\s*(.*)')
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,14 @@ def read_label_table(path: PathLike) -> OrganTable:
     lines = {
         f"{path.name}, line {number}": line.strip()
         for number, line in enumerate(read_text(path, _MAX_BYTES).split("\n"), 1)
-        if line.strip(' \t,;|"\xa0') and not line.lstrip(' "').startswith("#")
+        if line.strip(' \t,;|"\xa0') and not _COMMENT.match(line)
     }
-    headless = bool(lines) and all(map(_BARE_LINE.fullmatch, lines.values()))
-    entries = [_bare_entry(*line) for line in lines.items()] if headless else list(_headed(path))
-    return _table(path, entries)
+    body = dict(itertools.dropwhile(lambda item: not _BARE_LINE.fullmatch(item[1]), lines.items()))
+    above = list(lines.values())[: len(lines) - len(body)]
+    # Without a header, only titles of one cell may stand above the rows.
+    if not body or any(len(re.findall(r"[^,;|\t]+", line)) > 1 for line in above):
+        return _table(path, list(_headed(path)))
+    return _table(path, [_bare_entry(where, line) for where, line in body.items()])
 
 
 def _bare_entry(where: str, line: str) -> _Entry:
@@ -52,8 +57,8 @@ def _bare_entry(where: str, line: str) -> _Entry:
         return _Entry(where, found[1], found[5], found.groups()[1:4])
     if found := _SLICER_LINE.fullmatch(line):
         return _Entry(where, found[1], found[2], found.groups()[2:])
-    found = _BARE_LINE.fullmatch(line)
-    assert found
+    if not (found := _BARE_LINE.fullmatch(line)):
+        raise PerspicaError(f"{where} does not start with a label value and a name. Mend it.")
     if found[2] == " ":
         return _Entry(where, found[1], found[3])
     name, *rest = [cell.strip() for cell in next(csv.reader([found[3] or " "], delimiter=found[2]))]
@@ -69,7 +74,7 @@ def _headed(path: Path) -> Iterator[_Entry]:
     table = read_table(path, lambda keys: bool(_columns(keys)), "the columns value and name")
     value, name = _columns(set(table.columns)) or ("", "")
     for row in table.rows:
-        if not next(iter(row.cells.values())).startswith("#"):
+        if not _COMMENT.match(next(iter(row.cells.values()))):
             cells = row.cells
             yield _Entry(row.where, cells[value], cells[name], _rgb(row), cells.get("group", ""))
 
@@ -95,7 +100,7 @@ def _table(path: Path, entries: Sequence[_Entry]) -> OrganTable:
                 f"{entry.where}: the value {value:.0f} is already '{earlier.name}'. Remove one."
             )
     by_value.pop(0, None)
-    if not by_value:
+    if not any(organ_key(entry.name) for entry in by_value.values()):
         raise PerspicaError(f"{path} names no label. Add a row for each value.")
     uses = collections.Counter(organ_key(entry.name) for entry in by_value.values())
     colours = _colours(by_value)

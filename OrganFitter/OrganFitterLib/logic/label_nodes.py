@@ -8,11 +8,12 @@ import numpy as np
 
 from OrganFitterLib.core.atlas import Atlas, make_atlas
 from OrganFitterLib.core.legend import STATUS_TAG, Legend, legend_from_titles, title_of
+from OrganFitterLib.core.masks import merge_masks, region_voxels
 from OrganFitterLib.core.organs import MOUSE_ORGANS, Organ, OrganTable, Status, make_table
 from OrganFitterLib.core.phantom import built_in_mouse
 from OrganFitterLib.core.picks import Pick, pick_from_mask, picks_from_labels
 from OrganFitterLib.core.regions import Region, check_coverage, regions_from_labels, with_unions
-from OrganFitterLib.core.voxels import as_labels, merge_masks, region_voxels
+from OrganFitterLib.core.voxels import as_labels
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume

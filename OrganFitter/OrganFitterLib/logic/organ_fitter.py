@@ -133,7 +133,6 @@ class Logic:
         def store(picks: list[Pick]) -> Any:
             node = animals.segmentation_on(pet, image.grid, f"{name} picks", output)
             pick_nodes.write_grown(node, picks, image.grid, model.table)
-            display.style_organs(node)
             found = {"clicks": points, "volumes_mm3": {p.name: p.volume_mm3 for p in picks}}
             inputs = {"pet": pet, "atlas": atlas, "region": region}
             set_record(node, Record("organs pick", inputs, settings, found))

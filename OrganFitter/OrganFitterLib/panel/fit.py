@@ -113,3 +113,4 @@ class FitSection(Section):
                 item.setToolTip(escape(text))
                 table.setItem(row, column, item)
         table.resizeColumnsToContents()
+        table.resizeRowsToContents()

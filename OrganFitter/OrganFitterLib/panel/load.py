@@ -24,6 +24,7 @@ class LoadSection(Section):
     title = "1 Load"
 
     def setup(self) -> None:
+        self.widget.layout().setContentsMargins(4, 9, 4, 9)  # The scan's details are wide.
         self.scan = self.embed(PetInput, self.ui.pet_slot)
         self.atlas = self.bind_node(self.ui.atlas)
         self.atlas_file = self.bind_path(self.ui.atlas_file)
@@ -93,6 +94,7 @@ class LoadSection(Section):
             then()
 
         output = self.panel.parameters.GetNodeReference(_SUMMED)
+        output = None if output is self.pet else output
         section.run(self.logic.sum_frames_job(self.pet, self.picking(), output=output), show)
 
     def _show_atlas(self) -> None:

@@ -135,6 +135,7 @@ class PickSection(Section):
         set_part(animal, "Picks", picks)
         display.show_surfaces(picks)
         display.set_visible(animal, True)
+        display.keep_to_views(animal, display.PROJECTION_VIEW)
         display.set_visible(part_of(animal, "Organs"), False)  # They are of the earlier picks.
 
     def _output(self) -> Any:
