@@ -1,5 +1,6 @@
 """MRML nodes in, MRML nodes out."""
 
-from OrganFitterLib.logic.organ_fitter import Logic
+from OrganFitterLib.core.settings import CurveSettings, FitSettings, PickSettings, RawAtlasSettings
+from OrganFitterLib.logic.logic import Logic
 
-__all__ = ["Logic"]
+__all__ = ["CurveSettings", "FitSettings", "Logic", "PickSettings", "RawAtlasSettings"]
