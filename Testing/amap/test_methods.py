@@ -158,11 +158,11 @@ def test_a_dynamic_scan_is_corrected_frame_by_frame(heard):
 
 def test_a_speck_of_false_grey_matter_does_not_soak_up_noise():
     grey, white, csf = (volume.array.copy() for volume in small_anatomy().maps)
-    grey[9, 20, 20], white[9, 20, 20] = 1, 0
+    grey[9, 26, 24], white[9, 26, 24] = 1, 0
     maps = (small_anatomy().grey.replace(voxels=array) for array in (grey, white, csf))
     pet = small_pet()
-    pet.array[3:6, 11:14, 11:14] += 8
-    assert correct(pet, Anatomy(*maps)).composed.array[4, 12, 12] < 50
+    pet.array[3:6, 14:17, 13:16] += 8
+    assert correct(pet, Anatomy(*maps)).composed.array[4, 15, 14] < 50
 
 
 @pytest.mark.parametrize("weights", [{"wm_weight": 100}, {"gm_weight": 100}, {"wm_weight": 0}])

@@ -29,9 +29,8 @@ from benchmarks.timing import report
 from helpers.amap_cases import lesion_scores, median_grey
 from helpers.amap_files import BRAIN, second_brain
 from PerspicaLib.core.errors import collect_warnings
-from PerspicaLib.core.grid import Grid, transform_points
+from PerspicaLib.core.grid import transform_points
 from PerspicaLib.core.positions import about
-from PerspicaLib.core.resample import resample
 from PerspicaLib.files.images import read_volume
 
 NORMAL = Anatomy.from_labels(read_volume(BRAIN / "brainweb_normal/labels.nii.gz"))
@@ -65,25 +64,32 @@ def report_scores(name, grey, lesions, target=""):
     report(name, f"{mean:.3f} ± {sd:.3f}, contrast {contrast:.2f}", target)
 
 
-def the_defaults(counts):
+def scanned(**changes):
     anatomy = second_brain()
-    made = simulate(anatomy, SimulateSettings(lesions=4, length=30, counts=counts), (0, 0, 10))
-    maps, title = anatomy.moved(translation(-made.centre)).blurred(1.5), f"{counts:g} M counts"
+    made = simulate(anatomy, SimulateSettings(lesions=4, length=30, **changes), (0, 0, 10))
+    return made, anatomy.moved(translation(-made.centre)).blurred(1.5)
 
-    def amap(like=None, **changes):
-        prepared = prepare(made.scan, like, 5, ScanSettings())
-        return reconstruct_amap(prepared, maps, ReconstructSettings(fwhm=5, **changes)).grey
 
-    grey, full = amap(), counts == 117
+def amap(made, maps, **changes):
+    prepared = prepare(made.scan, None, 5, ScanSettings())
+    return reconstruct_amap(prepared, maps, ReconstructSettings(fwhm=5, **changes)).grey
+
+
+def other_voxels(size):
+    made, maps = scanned(voxel=size)
+    report_scores(f"117 M counts, sinogram, {size} mm voxels", amap(made, maps), made.lesions)
+
+
+def the_defaults(counts):
+    (made, maps), title = scanned(counts=counts), f"{counts:g} M counts"
+    grey, full = amap(made, maps), counts == 117
     report_scores(f"{title}, sinogram", grey, made.lesions, full * "1.00 ± 0.03, SD ≤ 0.04, ≥ 0.70")
-    gap = (grey.array - amap(scheme=CONVERGED).array)[grey.array > 0]
+    gap = (grey.array - amap(made, maps, scheme=CONVERGED).array)[grey.array > 0]
     report(f"{title}, sinogram, RMS from converged (%)", np.sqrt(np.mean(gap**2)), full * "≤ 1")
     if full:
-        report_scores(f"{title}, sinogram, the paper's weight", amap(gm_weight=0.33), made.lesions)
-        for size in (1.5, 3):
-            like = Grid.centred(np.round(np.array([30, 210, 210]) / size), size)
-            lesions = resample(made.lesions, like, "linear")
-            report_scores(f"{title}, sinogram, {size} mm voxels", amap(like), lesions)
+        report_scores(
+            f"{title}, sinogram, the paper's weight", amap(made, maps, gm_weight=0.33), made.lesions
+        )
     image = reconstruct_osem(prepare(made.scan, None, 0, ScanSettings()), OsemSettings(smooth=4))
     for name, changes in {
         "A-MAP": {},
@@ -138,6 +144,8 @@ def anatomy_from_a_t1():
 
 the_papers_figures()
 the_defaults(117)
+other_voxels(1.5)
+other_voxels(3)
 the_defaults(11.7)
 against_stir()
 anatomy_from_a_t1()

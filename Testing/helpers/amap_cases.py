@@ -85,5 +85,6 @@ def lesion_scores(grey, lesions, level=100, loss=0.25):
     """Pure grey matter's recovery and its SD away from the lesions, and their contrast kept."""
     given = grey.array != 0
     far = grey.array[given & (blur(lesions.array, 10, lesions.grid) < 0.003)] / level
-    inside = grey.array[given & (lesions.array > 0.99)].mean() / level
-    return far.mean(), far.std(), (1 - inside / far.mean()) / loss
+    # The slope of the loss against each voxel's share of lesion, so that edge voxels count too.
+    share, lost = lesions.array[given], 1 - grey.array[given] / level / far.mean()
+    return far.mean(), far.std(), (share @ lost) / (share @ share) / loss

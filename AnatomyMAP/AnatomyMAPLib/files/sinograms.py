@@ -26,6 +26,12 @@ MAX_AXIS = 4096
 _CALIBRATION = "perspica calibration (activity per count/s/mm)"
 _UNITS = "perspica activity units"
 _GEOMETRY = "Scanner geometry (BlocksOnCylindrical/Cylindrical/Generic)"
+_SCANNER_KEYS = (
+    "number of rings",
+    "number of detectors per ring",
+    "inner ring diameter (cm)",
+    "distance between rings (cm)",
+)
 _LOW, _HIGH = (f"{end} ring difference per segment" for end in ("minimum", "maximum"))
 
 
@@ -152,6 +158,11 @@ def _read_layout(header: Header) -> tuple[Geometry, list[Segment], bool]:
     stored = _read_segments(header, f"matrix size [{2 if by_view else 3}]")
     if max(views, bins, *(segment.planes for segment in stored)) > MAX_AXIS:
         raise header.error(f"more than {MAX_AXIS} views, bins or planes are not supported.")
+    if missing := [key for key in _SCANNER_KEYS if key not in header]:
+        raise header.error(
+            "a scanner that is known only by its name is not supported. Add the keys "
+            f"{', '.join(map(repr, missing))} and, if it lacks that too, 'default bin size (cm)'."
+        )
     corrections = header.word("applied corrections", "arccorrection")
     effective = "effective central bin size (cm)"
     bin_key = effective if header.number(effective, 0) > 0 else "default bin size (cm)"
@@ -160,6 +171,8 @@ def _read_layout(header: Header) -> tuple[Geometry, list[Segment], bool]:
     scanner = geometry.scanner
     if bins * arc >= 2 * scanner.radius if arc else bins >= scanner.detectors:
         raise header.error("the bins reach past the detector ring. Check their number and size.")
+    if max(max(-s.low, s.high) for s in stored) > min(scanner.rings, MAX_AXIS):
+        raise header.error("a ring difference exceeds the number of rings. Check both.")
     return geometry, stored, by_view
 
 
