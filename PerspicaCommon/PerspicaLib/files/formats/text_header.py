@@ -64,8 +64,11 @@ class TextHeader:
 
 
 def refuse_recording(header: TextHeader, keys: Mapping[str, str]) -> None:
-    """PLUS keeps a sequence of 2-D frames, each with its own pose, in the same containers."""
-    if any(key.lower().startswith("seq_frame") for key in keys):
+    """PLUS keeps a sequence of 2-D frames, each with its own pose, in the same containers.
+
+    Its reconstructed volumes have fields too, but for a single frame and with no pose.
+    """
+    if any(re.match(r"(?i)seq_frame(0*[1-9]|0+_.*transform)", key) for key in keys):
         raise header.error(
             "it is a tracked ultrasound recording, not a volume. Reconstruct it first, with "
             "TrackedUS or 'perspica us reconstruct'."
