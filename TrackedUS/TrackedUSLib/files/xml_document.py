@@ -117,7 +117,7 @@ def with_child(text: str, parent: Element, tag: str) -> str:
         return f"{before}{start_tag[:-2].rstrip()}>{line}  <{tag} />{line}</{parent.tag}>{after}"
     data = text.encode()
     inside = data[: parent.end].decode()
-    kept = inside.rstrip()
+    kept = re.sub(r"(\r\n|\r|\n)[ \t]*\Z", "", inside)
     return f"{kept}{line}  <{tag} />{inside[len(kept) :] or line}{data[parent.end :].decode()}"
 
 

@@ -161,5 +161,6 @@ def _distances(unknown: np.ndarray, places: np.ndarray, step: int, reach: int) -
     start, stop = places[0], places[-1] + 1
     nearest = np.full(stop - start, 127, np.uint8)
     for count in range(1, reach + 1):
-        np.minimum(nearest, unknown[start + count * step : stop + count * step] | count, nearest)
+        found = unknown[start + count * step : stop + count * step] | count
+        np.minimum(nearest, found, out=nearest)
     return nearest[places - start]

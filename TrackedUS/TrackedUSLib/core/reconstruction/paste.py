@@ -122,7 +122,7 @@ def _contributions(
             kept = ((cells >= 0) & (cells + (points != cells) < sizes)).all(0)
     else:
         corners = [(_round(points).astype(np.int64), np.ones(len(kept)))]
-    lands = np.stack([kept & ((c >= 0) & (c < sizes)).all(0) & (s > 0) for c, s in corners], 1)
+    lands = np.stack([kept & ((c >= 0) & (c < sizes)).all(0) & (s != 0) for c, s in corners], 1)
     places = np.stack([_flat(cells, sizes) for cells, _ in corners], 1)
     return places[lands], np.stack([s for _, s in corners], 1)[lands], np.nonzero(lands)[0]
 

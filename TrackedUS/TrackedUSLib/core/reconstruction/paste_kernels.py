@@ -5,9 +5,12 @@ so a voxel takes its pixels in the same order however many threads there are.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
 
 from TrackedUSLib.core.reconstruction.paste import (
     FIXED_ONE,
@@ -25,6 +28,7 @@ from TrackedUSLib.core.reconstruction.paste import (
 )
 
 _ONE = 1 << FRACTION_BITS
+_HALF = _ONE // 2
 _kernel = njit(nogil=True, cache=True, error_model="numpy")
 _inline = njit(inline="always")
 # An unsigned index spares numba's test for a negative one.
@@ -51,54 +55,73 @@ def _columns(
 
 
 @_inline
-def _position(matrix: np.ndarray, k: int, j: int, i: int) -> tuple:
+def _row(matrix: np.ndarray, k: int, j: int) -> tuple:
+    """The position of a row's first pixel, then the step to the next."""
     return (
-        matrix[0, 3] + k * matrix[0, 2] + j * matrix[0, 1] + i * matrix[0, 0],
-        matrix[1, 3] + k * matrix[1, 2] + j * matrix[1, 1] + i * matrix[1, 0],
-        matrix[2, 3] + k * matrix[2, 2] + j * matrix[2, 1] + i * matrix[2, 0],
+        matrix[0, 3] + k * matrix[0, 2] + j * matrix[0, 1],
+        matrix[1, 3] + k * matrix[1, 2] + j * matrix[1, 1],
+        matrix[2, 3] + k * matrix[2, 2] + j * matrix[2, 1],
+        matrix[0, 0],
+        matrix[1, 0],
+        matrix[2, 0],
     )
 
 
 @_inline
-def _inside(box: np.ndarray, x: int, y: int, z: int) -> bool:
-    low = (x - box[0, 0]) | (y - box[0, 1]) | (z - box[0, 2])
-    return low | (box[1, 0] - x) | (box[1, 1] - y) | (box[1, 2] - z) >= 0
+def _limits(box: np.ndarray) -> tuple:
+    """As a tuple, since an array costs a reference count at every use."""
+    return box[0, 0], box[0, 1], box[0, 2], box[1, 0], box[1, 1], box[1, 2]
+
+
+@_inline
+def _inside(limits: tuple, x: int, y: int, z: int) -> bool:
+    low = (x - limits[0]) | (y - limits[1]) | (z - limits[2])
+    return low | (limits[3] - x) | (limits[4] - y) | (limits[5] - z) >= 0
+
+
+@intrinsic
+def _add(typing: Any, flat: Any, at: Any, share: Any, pixel: Any) -> tuple:
+    """flat[at : at + 2] += share * (pixel, 1) as one vector operation, which halves the stores."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, index, weight, value = arguments
+        pair, lane = ir.VectorType(ir.DoubleType(), 2), ir.IntType(32)
+        data = context.make_array(signature.args[0])(context, builder, array).data
+        place = builder.bitcast(builder.gep(data, [index]), pair.as_pointer())
+        values = builder.insert_element(pair([1.0, 1.0]), value, lane(0))
+        weights = builder.insert_element(pair([0.0, 0.0]), weight, lane(0))
+        weights = builder.insert_element(weights, weight, lane(1))
+        total = builder.fadd(builder.load(place, align=8), builder.fmul(weights, values))
+        builder.store(total, place, align=8)
+
+    return types.void(flat, types.int64, types.float64, types.float64), generate
 
 
 @_kernel
 def sum_nearest(piece: Slice, steps: np.ndarray, box: np.ndarray, sums: np.ndarray) -> None:
     flat, row, plane = sums.reshape(-1), 2 * sums.shape[2], 2 * sums.shape[2] * sums.shape[1]
-    dx, dy, dz = steps[0, 0], steps[1, 0], steps[2, 0]
     for k in range(piece.pixels.shape[0]):
         for j in range(piece.pixels.shape[1]):
-            first, stop = _columns(piece, steps, k, j, box, _ONE // 2, _ONE // 2)
-            x, y, z = _position(steps, k, j, first)
-            x, y, z = x + _ONE // 2, y + _ONE // 2, z + _ONE // 2
+            first, stop = _columns(piece, steps, k, j, box, _HALF, _HALF)
+            x, y, z, dx, dy, dz = _row(steps, k, j)
+            x, y, z = x + first * dx + _HALF, y + first * dy + _HALF, z + first * dz + _HALF
             pixels, weights = piece.pixels[k, j, first:stop], piece.weights[k, j, first:stop]
             for i in range(len(pixels)):
                 at = (z >> FRACTION_BITS) * plane + (y >> FRACTION_BITS) * row
-                at += 2 * (x >> FRACTION_BITS)
-                weight = float(weights[i])
-                flat[_u(at)] += weight * pixels[i]
-                flat[_u(at + 1)] += weight
+                _add(flat, at + 2 * (x >> FRACTION_BITS), float(weights[i]), float(pixels[i]))
                 x, y, z = x + dx, y + dy, z + dz
-
-
-@_inline
-def _add(flat: np.ndarray, at: int, share: float, pixel: float) -> None:
-    flat[_u(at)] += share * pixel
-    flat[_u(at + 1)] += share
 
 
 @_kernel
 def sum_linear(piece: Slice, steps: np.ndarray, box: np.ndarray, sums: np.ndarray) -> None:
     flat, row, plane = sums.reshape(-1), 2 * sums.shape[2], 2 * sums.shape[2] * sums.shape[1]
-    dx, dy, dz = steps[0, 0], steps[1, 0], steps[2, 0]
+    limits = _limits(box)
     for k in range(piece.pixels.shape[0]):
         for j in range(piece.pixels.shape[1]):
             first, stop = _columns(piece, steps, k, j, box, _ONE, _ONE)
             inner_first, inner_stop = _columns(piece, steps, k, j, box, 0, 0)
-            x, y, z = _position(steps, k, j, first)
+            x, y, z, dx, dy, dz = _row(steps, k, j)
+            x, y, z = x + first * dx, y + first * dy, z + first * dz
             pixels, weights = piece.pixels[k, j], piece.weights[k, j]
             for i in range(first, stop):
                 cx, cy, cz = x >> FRACTION_BITS, y >> FRACTION_BITS, z >> FRACTION_BITS
@@ -120,7 +143,7 @@ def sum_linear(piece: Slice, steps: np.ndarray, box: np.ndarray, sums: np.ndarra
                     continue
                 for corner in range(8):
                     a, b, c = corner & 1, corner >> 1 & 1, corner >> 2
-                    if _inside(box, cx + a, cy + b, cz + c):
+                    if _inside(limits, cx + a, cy + b, cz + c):
                         share = (right if a else left) * shares[corner >> 1]
                         _add(flat, at + 2 * a + b * row + c * plane, share, pixel)
 
@@ -141,16 +164,16 @@ def run_nearest(
 ) -> None:
     flat_values, flat_counts = values.reshape(-1), counts.reshape(-1)
     row, plane = values.shape[2], values.shape[2] * values.shape[1]
-    places = np.empty(piece.pixels.shape[2], np.int64)
+    places, limits = np.empty(piece.pixels.shape[2], np.int64), _limits(box)
     for k in range(piece.pixels.shape[0]):
         for j in range(piece.pixels.shape[1]):
             first, stop = _columns(piece, steps, k, j, box, _ONE, _ONE)
             pixels, weights = piece.pixels[k, j, first:stop], piece.weights[k, j, first:stop]
+            px, py, pz, dx, dy, dz = _row(piece.matrix, k, j)
             # A loop of its own, which the compiler can vectorise.
-            for i in range(len(pixels)):
-                px, py, pz = _position(piece.matrix, k, j, first + i)
-                x, y, z = _round(px), _round(py), _round(pz)
-                places[i] = z * plane + y * row + x if _inside(box, x, y, z) else -1
+            for i in range(first, stop):
+                x, y, z = _round(px + i * dx), _round(py + i * dy), _round(pz + i * dz)
+                places[_u(i - first)] = z * plane + y * row + x if _inside(limits, x, y, z) else -1
             for i in range(len(pixels)):
                 if places[i] < 0 or not weights[i]:
                     continue
@@ -165,6 +188,12 @@ def run_nearest(
                 else:
                     flat_values[at] = (p * w + v * c) / (c + w)
                     flat_counts[at] += weights[i]
+
+
+@_inline
+def _split(position: float) -> tuple[int, float]:
+    whole = math.floor(position + TOLERANCE)
+    return whole, position - whole
 
 
 @_inline
@@ -202,24 +231,33 @@ def run_linear(
 ) -> None:
     flat_values, flat_counts = values.reshape(-1), counts.reshape(-1)
     nz, ny, nx = values.shape
+    limits, grid = _limits(box), (0, 0, 0, nx - 1, ny - 1, nz - 1)
+    corners = np.arange(8)
+    offsets = (corners & 1) + (corners >> 1 & 1) * nx + (corners >> 2) * nx * ny
+    shares = np.empty(8)
     for k in range(piece.pixels.shape[0]):
         for j in range(piece.pixels.shape[1]):
             first, stop = _columns(piece, steps, k, j, box, 2 * _ONE, 2 * _ONE)
+            pixels, weights = piece.pixels[k, j], piece.weights[k, j]
+            x0, y0, z0, dx, dy, dz = _row(piece.matrix, k, j)
             for i in range(first, stop):
-                p, w = float(piece.pixels[k, j, _u(i)]), float(piece.weights[k, j, _u(i)])
-                px, py, pz = _position(piece.matrix, k, j, i)
-                x, y = math.floor(px + TOLERANCE), math.floor(py + TOLERANCE)
-                z = math.floor(pz + TOLERANCE)
-                fx, fy, fz = px - x, py - y, pz - z
-                beyond = x + (fx != 0) >= nx or y + (fy != 0) >= ny or z + (fz != 0) >= nz
-                if not w or (rule.exact and (beyond or x | y | z < 0)):
+                p, w = float(pixels[_u(i)]), float(weights[_u(i)])
+                x, fx = _split(x0 + i * dx)
+                y, fy = _split(y0 + i * dy)
+                z, fz = _split(z0 + i * dz)
+                needed = _inside(grid, x + (fx != 0), y + (fy != 0), z + (fz != 0))
+                if not w or (rule.exact and not (needed and _inside(grid, x, y, z))):
                     continue
-                for corner in range(8):
-                    a, b, c = corner & 1, corner >> 1 & 1, corner >> 2
-                    share = _times(fy if b else 1 - fy, fz if c else 1 - fz, rule.fixed)
-                    share = _times(fx if a else 1 - fx, share, rule.fixed)
-                    if share > 0 and _inside(box, x + a, y + b, z + c):
-                        at = _u(((z + c) * ny + y + b) * nx + x + a)
+                for n in range(4):
+                    across = _times(fy if n & 1 else 1 - fy, fz if n & 2 else 1 - fz, rule.fixed)
+                    shares[2 * n] = _times(1 - fx, across, rule.fixed)
+                    shares[2 * n + 1] = _times(fx, across, rule.fixed)
+                if not (_inside(limits, x, y, z) and _inside(limits, x + 1, y + 1, z + 1)):
+                    for n in range(8):
+                        shares[n] *= _inside(limits, x + (n & 1), y + (n >> 1 & 1), z + (n >> 2))
+                for n in range(8):
+                    if shares[n]:
+                        at = _u((z * ny + y) * nx + x + offsets[n])
                         old_value, old_count = float(flat_values[at]), float(flat_counts[at])
-                        value, count = _linear_update(rule, old_value, old_count, p, w, share)
+                        value, count = _linear_update(rule, old_value, old_count, p, w, shares[n])
                         flat_values[at], flat_counts[at] = value, min(_round(count), MAX_COUNT)
