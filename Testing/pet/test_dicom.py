@@ -50,6 +50,7 @@ def assert_is_the_scan(image):
         classic_series,
         lambda: classic_series(PhotometricInterpretation="MONOCHROME1"),
         lambda: classic_series(FrameReferenceTime=0, AcquisitionDate=None, SeriesDate=None),
+        lambda: classic_series(FrameReferenceTime=lambda t, k: (9000, 1000, 5000)[t]),
         enhanced_series,
         lambda: enhanced_series(mapped=True),
     ],
@@ -69,10 +70,18 @@ def test_equal_acquisition_times_fall_back_on_reference_times(tmp_path, heard, s
     assert "FrameReferenceTime" in heard[0]
 
 
-@pytest.mark.parametrize("changes", [{}, {"AcquisitionDate": "20240305"}])
+@pytest.mark.parametrize("changes", [{}, {"AcquisitionDate": "20240305", "FrameReferenceTime": 0}])
 def test_a_scan_across_midnight(tmp_path, changes):
     image = read(tmp_path, classic_series(start=START.replace(hour=23, minute=59), **changes))
     assert image.timing == Timing(STARTS, DURATIONS)
+    np.testing.assert_allclose(image.array, activity(), rtol=1e-6)
+
+
+def test_frames_without_durations_keep_their_order_and_say_so(tmp_path, heard):
+    image = read(tmp_path, classic_series(ActualFrameDuration=None))
+    np.testing.assert_allclose(image.array, activity(), rtol=1e-6)
+    assert image.timing is None
+    assert "how long its frames last" in heard[0]
 
 
 def test_gates_keep_their_order_and_get_no_times(tmp_path, heard):

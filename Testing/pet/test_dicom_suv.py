@@ -16,6 +16,7 @@ from helpers.pet_dicom import (
     activity,
     classic_series,
     drug,
+    enhanced_series,
     save_series,
 )
 from PerspicaLib.core.units import convert_units, missing_for
@@ -95,6 +96,13 @@ MIDNIGHT = START.replace(hour=0, minute=30)
         ({"SeriesTime": "105000"}, factor_after(3000)),
         ({**LATE, "private": {GE_TIME: "20240305104500.00"}}, factor_after(2700)),
         ({"private": {GE_TIME: "20110101104500.00"}}, factor_after(2700)),
+        ({"private": {GE_TIME: "20240306104500.00"}}, factor_after(2700)),
+        ({DRUG: drug(RadiopharmaceuticalStartDateTime="20240304100000")}, factor_after(3600)),
+        ({"SeriesDate": "20230101", "SeriesTime": "105000"}, factor_after(3000)),
+        (
+            {"SeriesDate": "20240306", "SeriesTime": "0900", "FrameReferenceTime": 0},
+            factor_after(3600),
+        ),
         ({**LATE, "FrameReferenceTime": 500_000}, factor_after(3600 + TO_MEAN - 500)),
         ({**LATE, "FrameReferenceTime": 0}, factor_after(3600)),
         ({"Units": "CNTS", "private": {PHILIPS_SUV: "0.0005"}}, 0.0005),
@@ -106,6 +114,36 @@ MIDNIGHT = START.replace(hour=0, minute=30)
 )
 def test_rules_of_dose_and_time(tmp_path, heard, changes, expected):
     np.testing.assert_allclose(suv_factors(saved(tmp_path, **changes)), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("suv", "changes", "units"),
+    [
+        (4 * factor_after(3600), {}, "Bq/ml"),
+        (4 * factor_after(3600), {DRUG: drug(RadiopharmaceuticalStartTime=None)}, "SUV"),
+        (0.0005, {}, "SUV"),
+    ],
+)
+def test_with_both_philips_factors_suv_is_the_scanners(tmp_path, heard, suv, changes, units):
+    private = {PHILIPS_BQML: "4", PHILIPS_SUV: f"{suv:.9f}"}
+    image = saved(tmp_path, private, Units="CNTS", **changes)
+    np.testing.assert_allclose(suv_factors(image), suv, rtol=1e-5)
+    assert image.units == units
+    assert any("disagree" in text for text in heard) == (suv == 0.0005)
+
+
+def test_an_injection_that_can_only_be_yesterdays_is_doubted(tmp_path, heard):
+    suv_factors(saved(tmp_path, **{DRUG: drug(RadiopharmaceuticalStartTime="130000")}))
+    assert "22 h before the scan" in heard[0]
+
+
+def test_a_stored_suv_is_read_whatever_its_times_say(tmp_path, perspica):
+    absurd = drug(RadionuclideHalfLife=122.24)
+    saved(tmp_path / "pet", Units="GML", **{DRUG: absurd})
+    words = ["convert", tmp_path / "pet", tmp_path / "a.nii", "--units", "SUV", "--json"]
+    assert perspica(*words).json["warnings"] == []
+    assert perspica(*words, "--dose-mbq", "150").code == 0
+    np.testing.assert_allclose(read_image(words[2]).array, 2 * activity(1)[0], rtol=1e-6)
 
 
 @pytest.mark.parametrize("second_bed_s", [0, 600])
@@ -142,6 +180,29 @@ def test_other_kinds_of_suv_are_undone(tmp_path, kind, sex, mass):
     units = "CM2ML" if kind == "BSA" else "GML"
     image = saved(tmp_path, Units=units, SUVType=kind, PatientSex=sex, PatientSize=1.75)
     np.testing.assert_allclose(suv_factors(image), 70 / mass, rtol=1e-4)
+    assert (image.facts.sex, image.facts.height_cm) == (None, None)
+
+
+def test_the_sex_that_lean_mass_needs_can_be_typed_even_after_converting(tmp_path, perspica):
+    saved(tmp_path / "pet", Units="GML", SUVType="LBM", PatientSize=1.75, DecayCorrection="NONE")
+    assert perspica("convert", tmp_path / "pet", tmp_path / "lean.nii").code == 0
+    words = ["convert", tmp_path / "lean.nii", tmp_path / "a.nii", "--units", "SUV"]
+    assert "give --sex." in perspica(*words).error
+    assert perspica(*words, "--sex", "f", "--dose-mbq", "100").code == 0
+    expected = activity(1)[0] * 3 * 70 / 51.22
+    np.testing.assert_allclose(read_image(words[2]).array, expected, rtol=1e-5)
+    assert "PatientSex" not in json.loads((tmp_path / "a.json").read_text())
+    assert "gives no mass" in perspica(*words, "--sex", "f", "--height-cm", "1.75").error
+
+
+def test_enhanced_pet_names_its_kind_of_suv_by_a_code(tmp_path):
+    (image,) = enhanced_series(mapped=True)
+    image.PatientSex, image.PatientSize = "M", 1.75
+    for group in image.PerFrameFunctionalGroupsSequence:
+        code = group.RealWorldValueMappingSequence[0].MeasurementUnitsCodeSequence[0]
+        code.CodeValue = "g/ml{SUVibw}"
+    save_series(tmp_path, [image])
+    np.testing.assert_allclose(suv_factors(read_image(tmp_path)), 70 / 72.38, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +215,8 @@ def test_other_kinds_of_suv_are_undone(tmp_path, kind, sex, mass):
         ({"DecayCorrection": None}, "decay correction"),
         ({"Units": "CNTS"}, "units"),
         ({"Units": "PROPCPS"}, "units"),
-        ({"Units": "GML", "SUVType": "LBM", "PatientSize": 1.75}, "units"),
+        ({"Units": "GML", "SUVType": "LBM", "PatientSize": 1.75}, "sex"),
+        ({"Units": "CM2ML"}, "height"),
     ],
 )
 def test_what_suv_lacks_is_named(tmp_path, heard, changes, missing):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from PerspicaLib.core.scan import Timing
-from PerspicaLib.core.units import conversion_factors
+from PerspicaLib.core.units import conversion_factors, missing_for
 from PerspicaLib.files.images import read_image
 
 SUBHEADERS = [512 * block for block in (2, 19, 36, 53)]
@@ -68,6 +68,13 @@ def test_suv_follows_what_the_frames_are_corrected_to(
     factors = {"decay_corr_fctr": 2 ** ((np.array([5, 15, 25, 35]) - corrected_from) / 1224)}
     image = read_image(edited(sample, tmp_path / "a.v", factors, **main))
     assert conversion_factors(image, "SUV") == pytest.approx(80000 / 4e8 * 2 ** (waited / 1224))
+
+
+def test_a_file_without_flags_is_not_decay_corrected_again(sample, tmp_path, heard):
+    blank = {"corrections_applied": [0] * 4, "decay_corr_fctr": [1] * 4}
+    image = read_image(edited(sample, tmp_path / "a.v", blank))
+    assert list(conversion_factors(image, "Bq/ml")) == [1] * 4
+    assert "the decay correction" in missing_for(image)
 
 
 @pytest.mark.parametrize("kept", [20, 600, 1100, 27200, -2])

@@ -4,16 +4,21 @@ Those loaders need desktop Slicer, so the nodes are built here with the attribut
 """
 
 import json
+import zipfile
 
 import numpy as np
+import pydicom
 import pytest
 import slicer
 import vtk
 
 from helpers.pet_dicom import DURATIONS, STARTS, activity, classic_series, save_series
+from helpers.pet_scans import small_scan
+from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.core.scan import Timing
 from PerspicaLib.core.units import conversion_factors, convert_units
-from PerspicaLib.files.images import read_image
+from PerspicaLib.files.images import read_image, write_image
+from PerspicaLib.logic.scan_edits import set_scan_edits
 from PerspicaLib.logic.scene import add_node, module_logic
 from PerspicaLib.logic.volumes import image_from_node, node_from_image
 
@@ -69,6 +74,33 @@ def test_a_volume_read_by_slicer_gets_its_suv_facts(database, tmp_path):
     result = node_from_image(image, "Result", like=node)
     assert result.GetAttribute("DICOM.instanceUIDs") is None
     assert image_from_node(result).facts == direct.facts
+
+
+def test_the_real_sarcoma_read_by_slicer_is_known_to_be_suv(database, data, tmp_path, heard):
+    zipfile.ZipFile(data / "pet/sarcoma/STS_002_pet_dicom.zip").extractall(tmp_path)
+    slices = [pydicom.dcmread(path) for path in tmp_path.rglob("*") if path.is_file()]
+    files = vtk.vtkStringArray()
+    for each in sorted(slices, key=lambda each: each.ImagePositionPatient[2]):
+        database.files[each.SOPInstanceUID] = each.filename
+        files.InsertNextValue(each.filename)
+    node = module_logic("Volumes").AddArchetypeScalarVolume(files.GetValue(0), "Loaded", 0, files)
+    node.SetAttribute("DICOM.instanceUIDs", " ".join(database.files))
+    image = image_from_node(node)
+    assert (image.units, image.facts.weight_kg) == ("SUV", 99)
+    assert image.array.max() == pytest.approx(21.6757, abs=1e-4)
+
+
+def test_a_nifti_read_by_slicer_has_its_sidecar_until_its_voxels_change(tmp_path):
+    scan = small_scan().frame(1)
+    write_image(tmp_path / "a.nii.gz", scan)
+    node = module_logic("Volumes").AddArchetypeVolume(str(tmp_path / "a.nii.gz"), "Loaded", 0)
+    set_scan_edits(node, ScanOverrides(flip=("R",), weight_kg=0.05))
+    image = image_from_node(node)
+    assert (image.units, image.timing) == ("Bq/ml", scan.timing)
+    assert conversion_factors(image, "SUV") == pytest.approx(50 / (8e6 * 0.5 ** (600 / 6586.2)))
+    slicer.util.arrayFromVolume(node)[:] *= 2
+    slicer.util.arrayFromVolumeModified(node)
+    assert image_from_node(node).units == ""
 
 
 def test_a_sequence_gets_its_frame_times(database, tmp_path):

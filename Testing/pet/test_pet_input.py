@@ -64,6 +64,17 @@ def test_a_typed_weight_completes_suv_and_survives_the_scene(host, pet, tmp_path
     np.testing.assert_allclose(conversion_factors(image_from_node(pet.node), "SUV"), expected)
 
 
+def test_height_and_sex_are_asked_only_of_a_scan_that_needs_them(host, pet):
+    volume = Volume(np.ones((2, 3, 4)), np.eye(4), units="SUV (IBW)")
+    pet.node = node_from_image(volume.replace(units="SUV"), "a")
+    assert pet.ui.sex.isHidden()
+    pet.node = node_from_image(volume, "b")
+    assert not pet.ui.sex.isHidden()
+    assert "the body weight, the height, the sex" in pet.ui.summary.text
+    pet.ui.weight_kg.text, pet.ui.height_cm.text, pet.ui.sex.currentIndex = "91", "152", 2
+    assert conversion_factors(image_from_node(pet.node), "SUV") == pytest.approx(91 / 45.5)
+
+
 def test_edits_stay_with_their_scan_and_reset_undoes_them(host, pet):
     first, second = (node_from_image(Volume(np.ones((2, 3, 4)), np.eye(4)), n) for n in "ab")
     pet.node = first

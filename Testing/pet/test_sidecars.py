@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from helpers.pet_scans import TIMING, small_scan
+from PerspicaLib.core.scan import SequenceIndex
 from PerspicaLib.core.units import conversion_factors
 from PerspicaLib.files.images import read_image, write_image
 from PerspicaLib.files.sidecars import read_sidecar
@@ -80,6 +81,8 @@ def test_fields_travel_as_they_were_spelled_and_identity_does_not(scan, tmp_path
         ({"FrameDuration": [15, -30, 5]}, "negative", False),
         ({"FrameDuration": [15, "soon", 5]}, "other than numbers", False),
         ({"FrameTimesStart": [0, 3e5, 6e5], "FrameDuration": [3e5] * 3}, "milliseconds", False),
+        ({"FrameTimesStart": [150, 30, 0]}, "out of order", False),
+        ({"InjectedRadioactivity": 3e-4, "InjectedRadioactivityUnits": "MBq"}, "300 Bq", True),
         ({"InjectedRadioactivityUnits": "n/a"}, "dose is not used", True),
     ],
 )
@@ -87,6 +90,25 @@ def test_a_flaw_is_named_and_does_not_stop_reading(scan, heard, changes, flaw, t
     scan.with_name("a_pet.json").write_text(json.dumps(FIELDS | changes))
     assert bool(read_image(scan).timing) == timed
     assert [flaw in text for text in heard] == [True]
+
+
+def test_dcm2niixs_fields_for_an_image_corrected_to_the_injection(scan):
+    fields = {"Units": "BQML", "RadionuclideTotalDose": 350, "RadionuclideHalfLife": 4057.7}
+    fields |= {"DecayCorrection": "ADMIN", "ImageDecayCorrected": True, "PatientWeight": 70}
+    scan.with_name("a_pet.json").write_text(json.dumps(fields | {"ImageDecayCorrectionTime": -900}))
+    image = read_image(scan)
+    assert conversion_factors(image, "SUV") == pytest.approx(70000 / 3.5e8)
+    assert image.facts.radionuclide == "Ga68"
+
+
+def test_a_sequences_index_survives_a_format_that_has_none(tmp_path, perspica):
+    index = SequenceIndex(("7.5", "30", "150.25"))
+    write_image(tmp_path / "a.seq.nrrd", small_scan(timing=None, index=index))
+    (tmp_path / "a.json").unlink()
+    assert perspica("convert", tmp_path / "a.seq.nrrd", tmp_path / "b.nii").code == 0
+    assert read_image(tmp_path / "b.nii").index == index
+    facts = perspica("info", tmp_path / "b.nii", "--json").json
+    assert (facts["index"], facts["frame_start_s"]) == (list(index.values), None)
 
 
 def test_broken_json_is_a_warning(scan, heard):

@@ -131,6 +131,8 @@ def test_an_unknown_isotope_needs_its_half_life(heard):
     assert "does not undo" in heard[0]
 
 
-@pytest.mark.parametrize("text", ["Ga68", "ga-68", "68Ga", "[68Ga]", "^68^Gallium"])
+@pytest.mark.parametrize(
+    "text", ["Ga68", "ga-68", "68Ga", "[68Ga]", "^68^Gallium", "Ga^68^[^68^Gallium]"]
+)
 def test_isotope_spellings(text):
     assert isotope_name(text) == "Ga68"

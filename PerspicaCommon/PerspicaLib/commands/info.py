@@ -16,7 +16,7 @@ from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.record import plain
 from PerspicaLib.core.scan import ScanFacts, Timing
 from PerspicaLib.core.units import conversion_factors, missing_for
-from PerspicaLib.core.volume import Image
+from PerspicaLib.core.volume import DynamicVolume, Image
 
 # No module has a kind of file of its own in these formats, so none needs to be loaded and asked.
 _ONLY_IMAGES = ("NIfTI", "DICOM", "Concorde", "ECAT7")
@@ -58,6 +58,8 @@ def _describe(image: Image, kind: str | None) -> dict[str, Any]:
         "ijk_to_ras": grid.ijk_to_ras + 0.0,
         **_describe_scan(image.units, image.timing, image.facts),
     }
+    if isinstance(image, DynamicVolume) and (index := image.index):
+        facts |= {"index_name": index.name, "index_unit": index.unit, "index": index.values}
     if image.units != "HU" and (image.units or image.timing or image.facts.radionuclide):
         facts |= _describe_suv(image)
     return facts | {"made_by": (image.history or {}).get("method")}

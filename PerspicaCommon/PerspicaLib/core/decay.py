@@ -11,34 +11,33 @@ from numpy.typing import ArrayLike
 @dataclass(frozen=True)
 class Isotope:
     name: str  # As BIDS spells it.
-    element: str
     half_life_s: float  # ICRP Publication 107.
-    positron_fraction: float
 
 
 ISOTOPES = {
     isotope.name: isotope
     for isotope in (
-        Isotope("C11", "carbon", 1223.4, 0.998),
-        Isotope("N13", "nitrogen", 597.9, 0.998),
-        Isotope("O15", "oxygen", 122.24, 0.999),
-        Isotope("F18", "fluorine", 6586.2, 0.967),
-        Isotope("Cu64", "copper", 45720.0, 0.175),
-        Isotope("Ga68", "gallium", 4062.6, 0.889),
-        Isotope("Zr89", "zirconium", 282276.0, 0.227),
-        Isotope("I124", "iodine", 360806.0, 0.227),
+        Isotope("C11", 1223.4),
+        Isotope("N13", 597.9),
+        Isotope("O15", 122.24),
+        Isotope("F18", 6586.2),
+        Isotope("Cu64", 45720.0),
+        Isotope("Ga68", 4062.6),
+        Isotope("Zr89", 282276.0),
+        Isotope("I124", 360806.0),
     )
 }
+_SYMBOLS = {"carbon": "C", "nitrogen": "N", "oxygen": "O", "fluorine": "F", "sodium": "Na"}
+_SYMBOLS |= {"scandium": "Sc", "copper": "Cu", "gallium": "Ga", "germanium": "Ge", "bromine": "Br"}
+_SYMBOLS |= {"rubidium": "Rb", "yttrium": "Y", "zirconium": "Zr", "iodine": "I"}
 
 
 def isotope_name(text: str) -> str | None:
     """BIDS's spelling of "F-18", "[18F]" or "^18^Fluorine". `None` without a mass number."""
-    masses, words = re.findall(r"\d+", text), re.findall("[a-z]+", text.lower())
+    masses, words = set(re.findall(r"\d+", text)), re.findall("[a-z]+", text.lower())
     if len(masses) != 1 or not words:
         return None
-    named = [known.name for known in ISOTOPES.values() if known.element == words[0]]
-    symbol = named[0].rstrip("0123456789") if named else words[0].capitalize()
-    return symbol + masses[0]
+    return _SYMBOLS.get(words[0], words[0].capitalize()) + masses.pop()
 
 
 def isotope_with_half_life(half_life_s: float) -> str | None:

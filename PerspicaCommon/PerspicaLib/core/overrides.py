@@ -1,6 +1,5 @@
 """What the user types where a scan's own facts are missing or wrong."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,12 +11,11 @@ from PerspicaLib.core.positions import Position, about, gantry_to_ras
 from PerspicaLib.core.scan import ScanFacts, Timing
 from PerspicaLib.core.settings import Settings, setting
 from PerspicaLib.core.units import (
-    NORMALISED,
     RAW,
     Units,
     canonical_units,
     conversion_factors,
-    missing_for,
+    is_normalised,
 )
 from PerspicaLib.core.volume import Image, ImageT
 
@@ -61,6 +59,12 @@ class ScanOverrides(Settings):
     flip: tuple[Literal["R", "A", "S"], ...] = setting(
         (), "Mirror the image along these axes, about its centre. It is recorded."
     )
+    height_cm: float | None = setting(
+        None, "Only for an image in SUV by lean mass or area.", unit="cm", above=0, label="Height"
+    )
+    sex: Literal["M", "F", "O"] | None = setting(
+        None, "Only for an image in SUV by lean or ideal mass. O takes the mean of both formulas."
+    )
 
     def apply(self, image: ImageT) -> ImageT:
         """The image with these facts. One that is already in SUV is rescaled to follow them."""
@@ -89,6 +93,8 @@ class ScanOverrides(Settings):
             "weight_kg": self.weight_kg,
             "injection_s": self.injection_s,
             "position": self.position,
+            "height_cm": self.height_cm,
+            "sex": self.sex,
             "flipped": tuple(a for a in "RAS" if (a in old.flipped) != (a in self.flip)),
             **self._isotope(old),
         }
@@ -146,11 +152,17 @@ class ScanOverrides(Settings):
 def _renormalising(old: Image, new: Image) -> np.ndarray:
     """The factors that keep a stored SUV or %ID/g true to a changed dose, weight or time."""
     units, ones = canonical_units(old.units), np.ones(old.frame_count)
-    if units not in NORMALISED or canonical_units(new.units) != units:
+    if not is_normalised(units) or canonical_units(new.units) != units or old.facts == new.facts:
         return ones
-    if not missing_for(old, "Bq/ml"):
-        return conversion_factors(old, "Bq/ml") / conversion_factors(new, "Bq/ml")
-    used = ("dose_bq", "weight_kg") if units == "SUV" else ("dose_bq",)
-    ratios = [(getattr(new.facts, n) or 1) / (getattr(old.facts, n) or math.nan) for n in used]
-    dose, weight = np.nan_to_num([*ratios, 1.0][:2], nan=1.0)
-    return ones * weight / dose
+    if units != "SUV":  # No other kind is in proportion to the weight.
+        old, new = old.replace(units="%ID/g"), new.replace(units="%ID/g")
+    try:
+        stored = conversion_factors(old, "Bq/ml")
+    except PerspicaError:  # The stored values owe nothing to times that are missing or absurd.
+        weight = _ratio(new.facts.weight_kg, old.facts.weight_kg) if units == "SUV" else 1
+        return ones * weight / _ratio(new.facts.dose_bq, old.facts.dose_bq)
+    return stored / conversion_factors(new, "Bq/ml")
+
+
+def _ratio(new: float | None, old: float | None) -> float:
+    return new / old if new and old else 1.0

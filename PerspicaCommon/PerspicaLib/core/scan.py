@@ -48,6 +48,9 @@ class ScanFacts:
     position: str | None = None  # DICOM's code for how the subject lay, such as "HFP".
     sidecar: Mapping[str, Any] = field(default_factory=dict)  # Other BIDS fields, carried along.
     flipped: tuple[str, ...] = ()  # The axes, of "R", "A" and "S", that the user has mirrored.
+    # Kept only while the voxels are in a kind of SUV that needs them to be undone.
+    height_cm: float | None = None
+    sex: str | None = None  # "M", "F" or "O".
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flipped", tuple(self.flipped))

@@ -43,12 +43,14 @@ def stated_values(image: Image) -> dict[str, str]:
         "weight_kg": facts.weight_kg,
         "half_life_s": facts.half_life_s,
         "injection_s": facts.injection_s,
+        "height_cm": facts.height_cm,
     }
     code = facts.position
     texts = {
         **{name: None if n is None else f"{n + 0.0:.6g}" for name, n in numbers.items()},
         "voxel_units": image.units,
         "isotope": facts.radionuclide,
+        "sex": facts.sex,
         "decay_correction": _correction(facts),
         "frame_durations": timing and _runs(timing.duration_s),
         "frame_starts": timing and _runs(timing.start_s),

@@ -12,6 +12,7 @@ import numpy as np
 from PerspicaLib.core.decay import decay_factors, remaining
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.scan import ScanFacts
+from PerspicaLib.core.suv_kinds import OTHER_SUVS, lacking, to_body_weight
 from PerspicaLib.core.volume import Image, ImageT
 
 Units = Literal["Bq/ml", "kBq/ml", "MBq/cc", "nCi/cc", "uCi/cc", "mCi/cc", "SUV", "%ID/g"]
@@ -28,10 +29,16 @@ UNITS = (*BQ_PER_ML, *NORMALISED)
 
 _SPELLINGS = {
     **{name.split("/")[0].lower() + "/ml": name for name in BQ_PER_ML},
-    **dict.fromkeys(("suv", "suvbw", "{suvbw}g/ml", "g/ml{suvbw}", "g/ml"), "SUV"),
+    **dict.fromkeys(("suv", "suvbw", "{suvbw}g/ml", "g/ml"), "SUV"),
     **dict.fromkeys(("%id/g", "%id/ml", "%/g"), "%ID/g"),
     **dict.fromkeys(("", "n/a", "unknown", "none"), ""),
     "bqml": "Bq/ml",
+    # The UCUM codes of enhanced PET, and of Slicer's PET extensions.
+    "{suvlbm}g/ml": "SUV (LBM)",
+    "{suvlbm(james128)}g/ml": "SUV (LBMJAMES128)",
+    "{suvlbm(janma)}g/ml": "SUV (LBMJANMA)",
+    "{suvibw}g/ml": "SUV (IBW)",
+    **dict.fromkeys(("{suvbsa}cm2/ml", "cm2ml"), "SUV (BSA)"),
 }
 _FLAGS = {
     "the voxels' units": "--voxel-units",
@@ -41,15 +48,18 @@ _FLAGS = {
     "the injection time": "--injection-time",
     "the decay correction": "--decay-correction",
     "the frame times": "--frame-durations",
+    "the height": "--height-cm",
+    "the sex": "--sex",
 }
-_UNITS, _DOSE, _WEIGHT, _ISOTOPE, _INJECTION, _CORRECTION, _TIMES = _FLAGS
-_MAX_HALF_LIVES = 20
+_UNITS, _DOSE, _WEIGHT, _ISOTOPE, _INJECTION, _CORRECTION, _TIMES, _HEIGHT, _SEX = _FLAGS
+_BODY_FACTS = {"weight_kg": _WEIGHT, "height_cm": _HEIGHT, "sex": _SEX}
+_USUAL_HALF_LIVES, _MAX_HALF_LIVES = 6, 20
 _USUAL_LEAD_S = 60  # A dynamic scan is started this long before the injection, at most.
 
 
 def canonical_units(text: str) -> str:
     """Our spelling of a unit: "Bq/mL" and "Bq/cc" give "Bq/ml". Others are kept as they are."""
-    key = re.sub(r"\s", "", _plain(text))
+    key = re.sub(r"^(.+)(\{.+\})$", r"\2\1", re.sub(r"\s", "", _plain(text)))
     return _SPELLINGS.get(re.sub(r"/(cc|cm\^?3|cm³)$", "/ml", key), text.strip())
 
 
@@ -68,6 +78,9 @@ def missing_for(image: Image, units: str = "SUV") -> list[str]:
     source, target, facts = canonical_units(image.units), _target(units), image.facts
     if target == RAW:
         return []
+    if source in OTHER_SUVS:
+        body = [_BODY_FACTS[name] for name in lacking(source, facts)]
+        return list(dict.fromkeys(body + missing_for(image.replace(units="SUV"), target)))
     missing = [] if source in UNITS else [_UNITS]
     if (source in NORMALISED) != (target in NORMALISED):
         missing += [] if facts.dose_bq else [_DOSE]
@@ -85,6 +98,9 @@ def conversion_factors(image: Image, units: str) -> np.ndarray:
     factors = np.ones(image.frame_count)
     if target == RAW:
         return factors
+    if source in OTHER_SUVS:
+        onward = conversion_factors(image.replace(units="SUV"), target)
+        return to_body_weight(source, facts) * onward
     if _will_correct(image):
         factors = _decay_factors(image)
         warn("The image was not decay corrected. Its values are now, to the scan's time zero.")
@@ -105,10 +121,15 @@ def convert_units(image: ImageT, units: str) -> ImageT:
     if _will_correct(image):
         applied = {**facts.sidecar, "DecayCorrectionFactor": _decay_factors(image).tolist()}
         facts = facts.replace(decay_corrected=True, decay_reference_s=0.0, sidecar=applied)
-    elif canonical_units(image.units) in NORMALISED:
+    elif is_normalised(image.units):
         facts = facts.replace(decay_corrected=True, decay_reference_s=_reference_s(image))
     scaled = image.scaled(factors) if (factors != 1).any() else image
-    return scaled.replace(units=target, facts=facts)
+    return scaled.replace(units=target, facts=facts.replace(height_cm=None, sex=None))
+
+
+def is_normalised(units: str) -> bool:
+    """Whether values are relative to the dose, and so decay corrected whatever the header says."""
+    return canonical_units(units) in (*NORMALISED, *OTHER_SUVS)
 
 
 def _plain(text: str) -> str:
@@ -124,7 +145,7 @@ def _target(units: str) -> str:
 
 def _will_correct(image: Image) -> bool:
     facts = image.facts
-    uncorrected = facts.decay_corrected is False and canonical_units(image.units) not in NORMALISED
+    uncorrected = facts.decay_corrected is False and not is_normalised(image.units)
     return uncorrected and bool(facts.half_life_s and image.timing)
 
 
@@ -144,7 +165,7 @@ def _reference_s(image: Image) -> float:
 def _missing_for_decay(image: Image) -> list[str]:
     facts = image.facts
     missing = []
-    if canonical_units(image.units) not in NORMALISED:
+    if not is_normalised(image.units):
         if facts.decay_corrected is False:
             missing += [] if image.timing else [_TIMES]
         elif facts.decay_corrected is None or facts.decay_reference_s is None:
@@ -172,6 +193,11 @@ def _bq_per_ml(units: str, image: Image) -> float:
     _require_plausible(left, "injection and scan")
     if elapsed < -_USUAL_LEAD_S:
         warn(f"The injection is recorded {-elapsed:.0f} s after the scan's start. Check its time.")
+    if left < 2.0**-_USUAL_HALF_LIVES:
+        warn(
+            f"The injection is recorded {elapsed / 3600:.3g} h before the scan, which is over "
+            f"{_USUAL_HALF_LIVES} half-lives. Check its time and the isotope."
+        )
     _doubt_weight(image)
     return facts.dose_bq * left / _per_dose_share(units, facts)
 

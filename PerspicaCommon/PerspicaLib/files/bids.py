@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from PerspicaLib.core.decay import isotope_name
+from PerspicaLib.core.decay import isotope_name, isotope_with_half_life
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.positions import POSITIONS
-from PerspicaLib.core.scan import ScanFacts, Timing
-from PerspicaLib.core.units import becquerels, canonical_units
-from PerspicaLib.core.volume import Image
+from PerspicaLib.core.scan import ScanFacts, SequenceIndex, Timing
+from PerspicaLib.core.suv_kinds import OTHER_SUVS, with_body
+from PerspicaLib.core.units import SMALLEST_DOSE_BQ, becquerels, canonical_units, dicom_dose_bq
+from PerspicaLib.core.volume import DynamicVolume, Image
 from PerspicaLib.files.text import parse_number
 
 # Only what BIDS says of scanner, tracer and reconstruction is kept, so identity cannot slip in.
@@ -35,7 +36,8 @@ _ROUNDING_S = 1.0
 class Sidecar:
     """A sidecar's fields in any letter case. A flaw gives a warning that names it, not an error."""
 
-    def __init__(self, fields: Mapping[str, Any], name: str) -> None:
+    def __init__(self, fields: Mapping[str, Any], name: str | None) -> None:
+        """Without a `name` it warns of nothing."""
         self.fields, self.name = fields, name
         self._values = {key.strip().lower(): value for key, value in fields.items()}
 
@@ -46,18 +48,36 @@ class Sidecar:
     def facts(self) -> ScanFacts:
         position = self._text("PatientPosition").upper()
         corrected = _TRUTH.get(self._text("ImageDecayCorrected").lower())
-        return ScanFacts(
-            radionuclide=isotope_name(self._text("TracerRadionuclide")),
-            half_life_s=self._positive("RadionuclideHalfLife"),
+        reference = self._number("ImageDecayCorrectionTime") if corrected else None
+        injection = self._number("InjectionStart")
+        if injection is None and self._text("DecayCorrection").upper() == "ADMIN":  # dcm2niix.
+            injection = reference
+        half_life = self._positive("RadionuclideHalfLife")
+        named = isotope_name(self._text("TracerRadionuclide"))
+        facts = ScanFacts(
+            radionuclide=named or (isotope_with_half_life(half_life) if half_life else None),
+            half_life_s=half_life,
             dose_bq=self.dose_bq(),
-            injection_s=self._number("InjectionStart"),
+            injection_s=injection,
             weight_kg=self._weight_kg(),
             decay_corrected=corrected,
-            decay_reference_s=self._number("ImageDecayCorrectionTime") if corrected else None,
+            decay_reference_s=reference,
             position=position if position in POSITIONS else None,
             sidecar={key: value for key, value in self.fields.items() if _CARRIED.match(key)},
             flipped=tuple(axis for axis in "RAS" if axis in self._text("FlippedAxes")),
         )
+        if self.units not in OTHER_SUVS:
+            return facts
+        return with_body(facts, self._positive("PatientSize"), self._text("PatientSex").upper())
+
+    def index(self, frames: int) -> SequenceIndex | None:
+        """A Slicer sequence's index, as `sidecar_fields` keeps it."""
+        stored = self.fields.get("SequenceIndex")
+        if not (isinstance(stored, dict) and isinstance(stored.get("values"), list)):
+            return None
+        values, numeric = tuple(map(str, stored["values"])), bool(stored.get("numeric"))
+        name, unit = str(stored.get("name", "frame")), str(stored.get("unit", ""))
+        return SequenceIndex(values, name, unit, numeric) if len(values) == frames else None
 
     def timing(self, frames: int | None = None) -> Timing | None:
         """Frame times, if they can be those of `frames` frames."""
@@ -74,8 +94,10 @@ class Sidecar:
             durations = durations - starts
         if frames not in (None, starts.size):
             return self._unusable(f"lists {starts.size} frames, but the image has {frames}")
-        if durations.min() < 0 or (np.diff(starts) < 0).any():
-            return self._unusable("has a negative FrameDuration, or frames out of order")
+        if durations.min() < 0:
+            return self._unusable("has a negative FrameDuration")
+        if (np.diff(starts) < 0).any():
+            return self._unusable("has frames that are out of order in FrameTimesStart")
         if durations.max() > min(_LONGEST_FRAME_S, 20 * (self.facts().half_life_s or math.inf)):
             return self._unusable(
                 f"has a FrameDuration of {durations.max():g} seconds, which is implausibly long "
@@ -86,7 +108,8 @@ class Sidecar:
         return Timing(tuple(starts), tuple(durations))
 
     def _flaw(self, text: str) -> None:
-        warn(f"{self.name} {text}.")
+        if self.name:
+            warn(f"{self.name} {text}.")
 
     def _unusable(self, text: str) -> Timing | None:
         self._flaw(f"{text}, so its frame times are not used")
@@ -118,10 +141,13 @@ class Sidecar:
     def dose_bq(self) -> float | None:
         amount = self._positive("InjectedRadioactivity")
         if amount is None:
-            return self._positive("RadionuclideTotalDose")  # As dcm2niix writes it, in Bq.
+            return dicom_dose_bq(self._positive("RadionuclideTotalDose"))  # dcm2niix copies it.
         dose = becquerels(amount, self._text("InjectedRadioactivityUnits"))
         if dose is None:
             self._flaw("has no known InjectedRadioactivityUnits, so its dose is not used")
+        elif dose < SMALLEST_DOSE_BQ:  # dcm2niix takes a DICOM dose in MBq for Bq.
+            self._flaw(f"has an implausibly small dose, {dose:.4g} Bq, which is not used")
+            return None
         return dose
 
     def _weight_kg(self) -> float | None:
@@ -142,12 +168,14 @@ def sidecar_fields(image: Image) -> dict[str, Any]:
         if not (_PER_FRAME.match(key) and isinstance(value, list))
         or len(value) == image.frame_count
     }
-    old = Sidecar(fields, "The sidecar")
+    old = Sidecar(fields, None)
     current: dict[str, Any] = {
         "TracerRadionuclide": facts.radionuclide,
         "RadionuclideHalfLife": facts.half_life_s,
         "InjectionStart": facts.injection_s,
         "PatientWeight": facts.weight_kg,
+        "PatientSize": facts.height_cm and facts.height_cm / 100,
+        "PatientSex": facts.sex,
         "PatientPosition": facts.position,
         "FlippedAxes": list(facts.flipped) or None,
         "ImageDecayCorrected": facts.decay_corrected,
@@ -155,6 +183,10 @@ def sidecar_fields(image: Image) -> dict[str, Any]:
         "FrameTimesStart": timing.start_s if timing else None,
         "FrameDuration": timing.duration_s if timing else None,
     }
+    index = image.index if isinstance(image, DynamicVolume) else None
+    if index and timing is None:  # One number for each frame is not its start and duration.
+        named = ("name", "unit", "numeric", "values")
+        current["SequenceIndex"] = {name: getattr(index, name) for name in named}
     if old.units != canonical_units(image.units):
         current["Units"] = image.units or None
     if old.dose_bq() != facts.dose_bq:
@@ -173,4 +205,4 @@ def _overlap(starts: np.ndarray, durations: np.ndarray) -> int:
 
 
 def _are_ends(starts: np.ndarray, durations: np.ndarray) -> bool:
-    return bool((durations > starts).all()) and not _overlap(starts, durations - starts)
+    return bool((durations >= starts).all()) and not _overlap(starts, durations - starts)

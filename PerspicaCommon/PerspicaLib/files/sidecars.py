@@ -12,7 +12,7 @@ import numpy as np
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.scan import ScanFacts, Timing
 from PerspicaLib.core.units import canonical_units
-from PerspicaLib.core.volume import Image
+from PerspicaLib.core.volume import DynamicVolume, Image
 from PerspicaLib.files.bids import Sidecar
 from PerspicaLib.files.paths import find_beside, split_ending
 from PerspicaLib.files.records import RECORD_KEY, described_file
@@ -73,6 +73,8 @@ def with_sidecar(image: Image, path: Path, *, only_ours: bool = False) -> Image:
         else:
             warn(f"{found.name} and {path.name} differ in {name}. The image's own is used.")
     units, timing = values.pop("units"), values.pop("timing")
+    if isinstance(image, DynamicVolume) and image.index is None:
+        image = image.replace(index=sidecar.index(image.frame_count))
     history = record if isinstance(record, dict) else None
     return image.replace(units=units, timing=timing, facts=ScanFacts(**values), history=history)
 

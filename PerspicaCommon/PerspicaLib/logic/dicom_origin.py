@@ -36,7 +36,7 @@ def with_dicom_origin(image: ImageT, attributes: Sequence[Mapping[str, str]], na
         return image
     origin = _origin(getattr(slicer, "dicomDatabase", None), tuple(uids), listed)
     for text in origin.warnings:
-        warn(f"'{name}': {text}")
+        warn(text if origin.series else f"'{name}': {text}")
     series = origin.series
     if series is None:
         return image
@@ -80,7 +80,7 @@ def _origin(database: Any, uids: tuple[str, ...], listed: str) -> _Origin:
             found = read_headers(files(None))
             if not found:
                 raise PerspicaError("Some of its DICOM files are gone, so their facts are unknown.")
-            series = Series(found, "the series")
+            series = Series(found, "the DICOM series")
             sums = np.array([_sums(series.pixels.rescaled(n)) for n in range(len(series.factors))])
         except PerspicaError as error:
             return _Origin(None, np.zeros(0), (str(error),))

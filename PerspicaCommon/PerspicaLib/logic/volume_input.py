@@ -1,5 +1,6 @@
 """Volume, sequence and MultiVolume nodes as images in world coordinates."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from PerspicaLib.files.attributes import (
     with_attributes,
     with_edits,
 )
+from PerspicaLib.files.sidecars import with_sidecar
 from PerspicaLib.logic.browsers import (
     frame_in_view,
     index_values,
@@ -73,6 +75,8 @@ def unedited_image(node: Any) -> Image:
     image = image.replace(units=next(filter(None, map(coded_units, holders)), image.units))
     if SCAN_ATTRIBUTE in attributes:
         return image
+    if path := None if sequence else _unchanged_file(node):
+        image = with_sidecar(image, path)
     items = image.index.item_attributes if isinstance(image, DynamicVolume) and image.index else ()
     return with_dicom_origin(image, [attributes, *items], owner.GetName())
 
@@ -85,6 +89,15 @@ def ijk_to_ras(node: Any) -> np.ndarray:
 
 def attributes_of_node(node: Any) -> dict[str, str]:
     return {name: node.GetAttribute(name) or "" for name in node.GetAttributeNames() or ()}
+
+
+def _unchanged_file(node: Any) -> Path | None:
+    """The file that Slicer's own reader loaded, while the node still holds its voxels."""
+    storage = node.GetStorageNode()
+    if storage is None or node.GetImageData().GetMTime() > storage.GetStoredTime().GetMTime():
+        return None
+    path = Path(storage.GetFullNameFromFileName() or "")
+    return path if path.is_file() else None
 
 
 def _own_copy(image: Image) -> Image:

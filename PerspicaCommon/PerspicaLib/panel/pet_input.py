@@ -15,6 +15,7 @@ from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.scan_text import stated_values, summary
 from PerspicaLib.core.settings import Settings
+from PerspicaLib.core.suv_kinds import OTHER_SUVS
 from PerspicaLib.files.dicom.choice import SeveralSeriesError
 from PerspicaLib.files.paths import PathLike
 from PerspicaLib.logic.job import Job
@@ -117,6 +118,8 @@ class PetInput(Section):
                 stated, text = stated_values(image), summary(edits.restate(image))
         except PerspicaError as error:
             text = str(error)
+        for name in ("height_cm", "sex"):
+            self.show_row(name, stated.get("voxel_units") in OTHER_SUVS)
         for name, control in self.edits.controls.items():
             if control.setting.choices:
                 first = f"As in the file: {stated[name]}" if stated else "As in the file"

@@ -1,21 +1,21 @@
 """The units of a PET series, and the facts that take it to body-weight SUV."""
 
+import contextlib
+import math
 from typing import Any
 
 import numpy as np
 
-from PerspicaLib.core.decay import decay_factors, isotope_name, isotope_with_half_life
-from PerspicaLib.core.errors import warn
+from PerspicaLib.core.decay import decay_factors, isotope_name, isotope_with_half_life, remaining
+from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.positions import POSITIONS
 from PerspicaLib.core.scan import ScanFacts
+from PerspicaLib.core.suv_kinds import OTHER_SUVS, lacking, to_body_weight, with_body
 from PerspicaLib.core.units import BQ_PER_ML, canonical_units, dicom_dose_bq
 from PerspicaLib.files.dicom.tags import PHILIPS_ACTIVITY_FACTOR, PHILIPS_SUV_FACTOR, Tags
 from PerspicaLib.files.dicom.times import Clock, injection_s, start_reference_s
 
 _LARGEST_WEIGHT_IN_KG = 1000
-# Enhanced PET names its units by UCUM codes.
-_SUV_CODES = {"suvlbm(james128)": "LBMJAMES128", "suvlbm(janma)": "LBMJANMA", "suvlbm": "LBM"}
-_SUV_CODES |= {"suvibw": "IBW", "suvbsa": "BSA"}
 
 
 def stated_facts(tags: Tags) -> ScanFacts:
@@ -47,7 +47,7 @@ def with_times(facts: ScanFacts, tags: Tags, clock: Clock, name: str) -> ScanFac
     if mode := _decay_correction(tags):
         changes["decay_corrected"] = mode != "NONE"
     if mode == "START":
-        changes["decay_reference_s"] = start_reference_s(tags, clock, facts.half_life_s)
+        changes["decay_reference_s"] = start_reference_s(tags, clock, facts.half_life_s, injection)
     elif mode == "ADMIN":  # The dose counts as it is, so its time need not be known.
         if injection is None:
             warn(f"{name} is corrected to an injection of unknown time, which is put at time zero.")
@@ -63,24 +63,31 @@ def plane_units(tags: Tags, facts: ScanFacts, name: str) -> tuple[str, float]:
     mapping = tags.item("RealWorldValueMappingSequence").item("MeasurementUnitsCodeSequence")
     stated = tags.text("Units") or mapping.text("CodeValue") or tags.text("RescaleType")
     code, units = stated.upper(), canonical_units(stated)
-    coded_type = next((kind for key, kind in _SUV_CODES.items() if key in stated.lower()), "")
-    if code in ("GML", "CM2ML") or coded_type or (units == "SUV" and code != "SUV"):
-        kind = "BSA" if code == "CM2ML" else coded_type or tags.word("SUVType") or "BW"
-        factor = _to_body_weight(kind, tags, facts.weight_kg)
-        if factor is None:
-            warn(f"{name} is in SUV ({kind}), which needs sex, height and weight to be undone.")
-        return ("SUV", factor) if factor else (f"SUV ({kind})", 1.0)
+    if code == "GML" or (units == "SUV" and "SUV" not in code):
+        kind = tags.word("SUVType") or "BW"
+        units = "SUV" if kind == "BW" else f"SUV ({kind})"
+    if units in OTHER_SUVS:
+        body = body_facts(tags, facts)
+        if not lacking(units, body):
+            with contextlib.suppress(PerspicaError):  # It is raised again if SUV is asked for.
+                return "SUV", to_body_weight(units, body)
     if code == "CNTS":
-        to_suv, to_bq = tags.positive(PHILIPS_SUV_FACTOR), tags.positive(PHILIPS_ACTIVITY_FACTOR)
-        if to_bq and (not to_suv or (facts.dose_bq and facts.weight_kg and facts.half_life_s)):
-            return "Bq/ml", to_bq
-        return ("SUV", to_suv) if to_suv else ("counts", 1.0)
-    return units if units in BQ_PER_ML or tags.text("Units") else "", 1.0
+        return _philips_units(tags, facts, name)
+    known = units in BQ_PER_ML or units.startswith("SUV") or tags.text("Units")
+    return units if known else "", 1.0
 
 
-def bed_corrections(facts: ScanFacts, clock: Clock) -> np.ndarray | None:
+def body_facts(tags: Tags, facts: ScanFacts) -> ScanFacts:
+    return with_body(facts, tags.positive("PatientSize"), tags.word("PatientSex"))
+
+
+def bed_corrections(facts: ScanFacts, clock: Clock, name: str) -> np.ndarray | None:
     """Decay factors for each (frame, slice), where no one factor would fit a whole frame."""
-    if facts.decay_corrected is not False or not facts.half_life_s or clock.timing is None:
+    if facts.decay_corrected is not False or clock.timing is None:
+        return None
+    if not facts.half_life_s:
+        if np.ptp(clock.start_s, axis=1).any():
+            warn(f"{name} has no half-life, so the decay between its bed positions stays in it.")
         return None
     factors = decay_factors(clock.start_s, clock.duration_s, facts.half_life_s)
     return None if np.allclose(factors, factors[:, :1], rtol=1e-5) else factors
@@ -95,22 +102,17 @@ def _decay_correction(tags: Tags) -> str:
     return corrections and ("START" if "DECY" in corrections else "NONE")
 
 
-def _to_body_weight(kind: str, tags: Tags, weight: float | None) -> float | None:
-    if kind == "BW":
-        return 1.0
-    size = tags.positive("PatientSize")
-    if not (weight and size):
-        return None
-    height = size if size > 3 else 100 * size  # In cm.
-    if kind == "BSA":  # Du Bois's formula, in square centimetres.
-        return 1000 * weight / (71.84 * weight**0.425 * height**0.725)
-    squared, bmi = (weight / height) ** 2, weight / (height / 100) ** 2
-    masses = {
-        "LBM": (1.1 * weight - 120 * squared, 1.07 * weight - 148 * squared),
-        "LBMJAMES128": (1.1 * weight - 128 * squared, 1.07 * weight - 148 * squared),
-        "LBMJANMA": (9270 * weight / (6680 + 216 * bmi), 9270 * weight / (8780 + 244 * bmi)),
-        "IBW": (48 + 1.06 * (height - 152), 45.5 + 0.91 * (height - 152)),
-    }
-    male, female = masses.get(kind, (0.0, 0.0))
-    mass = {"M": male, "F": female, "O": (male + female) / 2}.get(tags.word("PatientSex"), 0.0)
-    return weight / mass if mass > 0 else None
+def _philips_units(tags: Tags, facts: ScanFacts, name: str) -> tuple[str, float]:
+    """Bq/ml where SUV follows from it, since both can then be had. Else the scanner's own SUV."""
+    to_suv, to_bq = tags.positive(PHILIPS_SUV_FACTOR), tags.positive(PHILIPS_ACTIVITY_FACTOR)
+    if not to_suv:
+        return ("Bq/ml", to_bq) if to_bq else ("counts", 1.0)
+    if facts.decay_reference_s is None or facts.injection_s is None:
+        return "SUV", to_suv
+    if to_bq and facts.dose_bq and facts.weight_kg and facts.half_life_s:
+        elapsed = facts.decay_reference_s - facts.injection_s
+        dose = facts.dose_bq * float(remaining(elapsed, facts.half_life_s))
+        if math.isclose(to_suv * dose, to_bq * 1000 * facts.weight_kg, rel_tol=0.005):
+            return "Bq/ml", to_bq
+        warn(f"The SUV and activity factors of {name} disagree for its dose. That of SUV is used.")
+    return "SUV", to_suv

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -108,7 +108,7 @@ def _time_key(places: Sequence[Sequence[Plane]], name: str) -> Callable[[Plane],
 
     if len(places[0]) == 1:
         return id
-    keys = [number("TemporalPositionIndex"), number("FrameReferenceTime"), lambda p: p.acquired]
+    keys = [number("TemporalPositionIndex"), _acquisition_key(places), number("FrameReferenceTime")]
     keys += map(number, ("TriggerTime", "TemporalPositionIdentifier", "ImageIndex"))
     for key in [*keys, number("InstanceNumber")]:
         if all(len(set(map(key, place)) - {None}) == len(place) for place in places):
@@ -116,6 +116,15 @@ def _time_key(places: Sequence[Sequence[Plane]], name: str) -> Callable[[Plane],
                 warn(f"{name} has no frame times. Its frames are in the order of InstanceNumber.")
             return key
     raise PerspicaError(f"Nothing tells the frames of {name} apart. Export the series again.")
+
+
+def _acquisition_key(places: Sequence[Sequence[Plane]]) -> Callable[[Plane], datetime | None]:
+    """Past midnight, some scanners keep the date on which the scan began."""
+    moments = sorted({plane.acquired for place in places for plane in place if plane.acquired})
+    one_date = len({when.date() for when in moments}) == 1
+    pairs = itertools.pairwise(moments if one_date else ())
+    morning = next((a for a, b in pairs if b - a > timedelta(hours=12)), datetime.min)
+    return lambda p: p.acquired and p.acquired + timedelta(days=p.acquired <= morning)
 
 
 def _slice_step(frame: Sequence[Plane], normal: np.ndarray) -> np.ndarray:

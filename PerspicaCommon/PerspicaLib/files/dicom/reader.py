@@ -8,6 +8,7 @@ import numpy as np
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.scan import ScanFacts, Timing
+from PerspicaLib.core.suv_kinds import OTHER_SUVS
 from PerspicaLib.core.volume import Image
 from PerspicaLib.files.dicom import activity
 from PerspicaLib.files.dicom.pixels import Pixels
@@ -57,8 +58,13 @@ class Series:
             raise PerspicaError(f"The slices of {name} differ in units: {shown}. Export it again.")
         self.units = units.pop()
         self.factors = np.reshape([factor for _, factor in planes], self.factors.shape)
-        decay = activity.bed_corrections(self.facts, clock)
-        if decay is not None and not self.units.startswith("SUV"):
-            warn(f"The bed positions of {name} were not decay corrected. They are, to its start.")
+        if self.units in OTHER_SUVS:
+            self.facts = activity.body_facts(clock.first.tags, self.facts)
+        if self.units.startswith("SUV"):
+            return
+        if (decay := activity.bed_corrections(self.facts, clock, name)) is not None:
+            warn(
+                f"The bed positions of {name} were not decay corrected. Now they are, to its start."
+            )
             self.factors *= decay
             self.facts = self.facts.replace(decay_corrected=True, decay_reference_s=0.0)

@@ -13,6 +13,7 @@ from PerspicaLib.files.dicom.planes import Plane, date_of
 from PerspicaLib.files.dicom.tags import GE_SCAN_TIME, Tags, moment
 
 _HOUR, _DAY = 3600.0, 86400.0
+_LONGEST_UPTAKE = 10  # In half-lives. An earlier date of injection is an anonymiser's work.
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def read_clock(frames: Sequence[Sequence[Plane]], half_life_s: float | None, nam
     planes = [plane for frame in frames for plane in frame]
     shape = len(frames), len(frames[0])
     durations = np.array([plane.duration_s for plane in planes], float).reshape(shape)
+    if len(frames) > 1 and not np.isfinite(durations).all():
+        warn(f"{name} does not state how long its frames last, so it has no frame times.")
     moments = [plane.acquired for plane in planes]
     if not all(moments):
         starts = _from_reference_times(frames, durations, half_life_s, name)
@@ -58,28 +61,33 @@ def read_clock(frames: Sequence[Sequence[Plane]], half_life_s: float | None, nam
 def injection_s(tags: Tags, clock: Clock, half_life_s: float | None, name: str) -> float | None:
     drug = tags.item("RadiopharmaceuticalInformationSequence")
     dated = clock.since_zero(moment(drug.text("RadiopharmaceuticalStartDateTime")))
-    if dated is not None and -20 * (half_life_s or _DAY) < dated < _HOUR:
+    if dated is not None and -_LONGEST_UPTAKE * (half_life_s or _DAY) < dated < _HOUR:
         return dated
     undated = clock.since_zero(moment("20000101" + drug.text("RadiopharmaceuticalStartTime")))
     time = dated if undated is None else undated
     if time is None:
         return None
-    if dated is not None:
-        warn(f"The injection's date in {name} does not fit the scan's. Only its time is used.")
-    elif half_life_s and half_life_s > 6 * _HOUR:
-        warn(f"{name} has no date of injection. It is taken to be within a day of the scan.")
     # A dynamic scan starts just before the injection; a later hour was yesterday's.
-    return round((time - _HOUR) % -_DAY + _HOUR, 6)
+    time = round((time - _HOUR) % -_DAY + _HOUR, 6)
+    if dated is not None and abs(dated - time) > 1:
+        warn(f"The injection's date in {name} does not fit the scan's. Only its time is used.")
+    elif dated is None and half_life_s and half_life_s > 6 * _HOUR:
+        warn(f"{name} has no date of injection. It is taken to be within a day of the scan.")
+    return time
 
 
-def start_reference_s(tags: Tags, clock: Clock, half_life_s: float | None) -> float | None:
+def start_reference_s(
+    tags: Tags, clock: Clock, half_life_s: float | None, injection: float | None
+) -> float | None:
     """The time that DecayCorrection START refers to, by QIBA's order of trust."""
-    for when in (tags.text("DecayCorrectionDateTime"), tags.text(GE_SCAN_TIME)):
-        if (stated := clock.since_zero(moment(when))) is not None:
-            return _same_day(stated)
+    if (stated := clock.since_zero(moment(tags.text("DecayCorrectionDateTime")))) is not None:
+        # Enhanced PET may be corrected to an injection of days ago.
+        return stated if (injection or 0) - 1 <= stated <= 0 else _same_day(stated)
+    if (stated := clock.since_zero(moment(tags.text(GE_SCAN_TIME)))) is not None:
+        return _same_day(stated)
     series = clock.since_zero(_series_time(tags))
-    if series is not None and -_DAY / 2 < series <= 1:
-        return series
+    if series is not None and series <= 1 and _same_day(series) <= 1:
+        return _same_day(series)
     # The series' time is that of a later reconstruction.
     plane = clock.first
     if not plane.reference_s:
@@ -90,8 +98,8 @@ def start_reference_s(tags: Tags, clock: Clock, half_life_s: float | None) -> fl
 
 
 def _same_day(seconds: float) -> float:
-    """Anonymisers shift the public dates and leave the private ones."""
-    return seconds if abs(seconds) < 30 * _DAY else (seconds + _DAY / 2) % _DAY - _DAY / 2
+    """Anonymisers shift some dates and leave others, so only the time of day is believed."""
+    return seconds - _DAY * round(seconds / _DAY)
 
 
 def _series_time(tags: Tags) -> datetime | None:
@@ -103,9 +111,9 @@ def _from_reference_times(
 ) -> np.ndarray:
     """FrameReferenceTime is a frame's start, middle or end, by vendor: take what leaves no gaps."""
     references = np.array([[plane.reference_s for plane in frame] for frame in frames], float)
-    if len(frames) == 1:
+    if len(frames) == 1 or not np.isfinite(durations).all():
         return np.zeros_like(durations)
-    if not np.isfinite(references + durations).all() or (np.diff(references, axis=0) <= 0).any():
+    if not np.isfinite(references).all() or (np.diff(references, axis=0) <= 0).any():
         warn(f"The frames of {name} do not follow each other in time, so it has no frame times.")
         return np.full_like(durations, np.nan)
     middle = mean_activity_time(durations, half_life_s) if half_life_s else durations / 2

@@ -134,14 +134,15 @@ def _facts(path: Path, main: Any, frames: list[Any]) -> ScanFacts:
         warn(f"The dose in {path.name} is {dose:.4g}, in mCi or MBq, so it is not used.")
     scan, injection = int(main["scan_start_time"]), int(main["dose_start_time"])
     tracer, last = _text(main["radiopharmaceutical"]), frames[-1]
-    flagged = int(last["corrections_applied"]) & _DECAY_CORRECTED
+    flags = int(last["corrections_applied"])
+    corrected = bool(flags & _DECAY_CORRECTED or last["decay_corr_fctr"] > 1)
     facts = ScanFacts(
         radionuclide=isotope_name(_text(main["isotope_name"])),
         half_life_s=positive("isotope_halflife"),
         dose_bq=dose if dose and dose >= SMALLEST_DOSE_BQ else None,
         injection_s=float(injection - scan) if scan and injection else None,
         weight_kg=positive("patient_weight"),
-        decay_corrected=bool(flagged or last["decay_corr_fctr"] > 1),
+        decay_corrected=corrected if corrected or flags else None,  # Converters set no flag.
         position=_POSITIONS[code] if code < len(_POSITIONS) else None,
         sidecar={"TracerName": tracer} if tracer.lower() not in ("", "unknown") else {},
     )
