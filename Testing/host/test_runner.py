@@ -1,14 +1,11 @@
-import ctypes
 import sys
 import threading
 import time
-from pathlib import Path
 
-import PySide6
 import pytest
 import slicer
-from PySide6 import QtCore
 
+from helpers.event_loop import loop_holding_the_gil
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.logic.job import Job
 from PerspicaLib.logic.scene import add_node, nodes_of
@@ -74,25 +71,6 @@ def test_a_failed_store_leaves_the_scene_as_it_was(host, example):
     host.wait_until(lambda: not host.panel.busy)
     assert results() == []
     assert host.status() == "Warning: From the worker.\nNo room."
-
-
-def loop_holding_the_gil(finished, ticks):
-    """Qt's own event loop, entered as Slicer enters it: without releasing the GIL."""
-    core = next((Path(PySide6.__file__).parent / "Qt" / "lib").glob("libQt6Core.so*"))
-    run = ctypes.PyDLL(str(core))._ZN16QCoreApplication4execEv
-    left = [ticks]
-
-    def tick():
-        left[0] -= 1
-        if finished() or not left[0]:
-            QtCore.QCoreApplication.exit()
-
-    timer = QtCore.QTimer(interval=50)
-    timer.timeout.connect(tick)
-    timer.start()
-    run()
-    timer.stop()
-    return finished()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Calls into Qt's library by its Linux name.")
