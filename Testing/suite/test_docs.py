@@ -2,27 +2,20 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import click
 import pytest
 
+from helpers.manual import ROOT, WORKFLOWS, blocks
 from PerspicaLib.commands.main import perspica
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
-
-
 def pages_with(language):
-    return [
-        pytest.param(p, id=p.relative_to(ROOT).as_posix()) for p in PAGES if blocks(p, language)
-    ]
+    # The workflows have end-to-end tests of their own.
+    pages = [page for page in PAGES if blocks(page, language) and page != WORKFLOWS]
+    return [pytest.param(page, id=page.relative_to(ROOT).as_posix()) for page in pages]
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
