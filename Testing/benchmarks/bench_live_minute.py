@@ -7,9 +7,8 @@ import time
 from pathlib import Path
 
 from benchmarks.timing import report
-from helpers.live_load import PIXEL_MM, SHAPE, VARIETY, Checker, Scanner, placement
+from helpers.live_load import SHAPE, Checker, Scanner, placement, sweep_grid
 from helpers.live_wire import picture, wait_for
-from PerspicaLib.core.grid import Grid
 from TrackedUSLib.core.live.growing import GrowingVolume
 from TrackedUSLib.core.live.receiver import Receiver
 from TrackedUSLib.core.live.settings import SourceSettings
@@ -22,9 +21,7 @@ RATE, COUNT = 120, 7200
 
 
 def volume():
-    centre = (SHAPE[1] * PIXEL_MM / 2, SHAPE[0] * PIXEL_MM / 2, VARIETY / 2)
-    grid = Grid.centred((40, 104, 136), 0.5, centre)
-    growing = GrowingVolume(grid, ReconstructionSettings(), TransformRepository())
+    growing = GrowingVolume(sweep_grid(), ReconstructionSettings(), TransformRepository())
     growing.paste(picture(0, SHAPE)[None], placement(0))  # Compiles.
     return growing
 

@@ -1,6 +1,6 @@
-"""Memory while a stream is shown in the scene, recorded and reconstructed. It reads Linux's /proc.
+"""Memory over ten minutes at 120 frames a second, shown in the scene, recorded and reconstructed.
 
-PERSPICA_SOAK_MINUTES sets the length. The simulated scanner's server runs in the same process.
+It reads Linux's /proc. Each minute has a recording of its own, 3.6 GB that are then deleted.
 """
 
 import os
@@ -10,35 +10,46 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import report
-from PerspicaLib.logic.scene import add_node
+from helpers.live_load import Scanner, sweep_grid
+from PerspicaLib.core.volume import Volume
+from PerspicaLib.logic.volumes import node_from_image
+from TrackedUSLib.core.live.settings import SourceSettings
 from TrackedUSLib.logic import Logic
 
-MINUTES = float(os.environ.get("PERSPICA_SOAK_MINUTES", "2"))
-WARM_UP_S, STEP_S = 30, 5
+RATE, MINUTES = 120, 10
 
 
 def resident_mb():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-region = add_node("vtkMRMLMarkupsROINode", "Region")
-region.SetSize(50, 40, 44)
-live, sizes = Logic().live, []
-with tempfile.TemporaryDirectory() as folder:
-    live.start_recording(Path(folder, "soak.mhd"))
+def one_minute(live):
+    """The median of the resident memory, and the frames that the recorder dropped."""
+    with tempfile.TemporaryDirectory() as folder:
+        live.start_recording(Path(folder, "soak.mhd"))
+        recorder, sizes = live.recorder, []
+        for _ in range(60):
+            live.run_for(1)
+            sizes.append(resident_mb())
+        live.stop_recording()
+    return np.median(sizes), recorder.counts.dropped
+
+
+def main():
+    grid, live = sweep_grid(), Logic().live
+    region = node_from_image(Volume(np.zeros(grid.shape, np.uint8), grid.ijk_to_ras), "Region")
     live.reconstruction.start(region)
-    live.connect([live.start_simulator()])
-    live.run_for(WARM_UP_S)
-    for _ in range(round(60 * MINUTES / STEP_S)):
-        live.run_for(STEP_S)
-        sizes.append(resident_mb())
-    recorder, pasting = live.recorder, live.reconstruction.sink
-    live.close()
-times = np.arange(len(sizes)) * STEP_S / 60
-report(f"Frames in {MINUTES:g} minutes and the warm-up", str(recorder.frames))
-report("Frames dropped", str(recorder.counts.dropped + pasting.counts.dropped), "0")
-report(
-    "Resident memory, first and last minute (MB)",
-    f"{np.mean(sizes[:12]):.1f}, {np.mean(sizes[-12:]):.1f}",
-)
-report("Its trend (MB a minute)", np.polyfit(times, sizes, 1)[0], "flat")
+    with Scanner() as scanner:
+        live.connect([SourceSettings(port=scanner.start(RATE, count=10**9))])
+        one_minute(live)  # Compiles, and fills the caches.
+        sizes, dropped = np.array([one_minute(live) for _ in range(MINUTES)]).T
+        pasted = live.reconstruction.sink.counts
+        live.close()
+    report(f"Frames in {MINUTES} minutes and one of warm-up", str(pasted.used))
+    report("Frames dropped", str(int(dropped.sum()) + pasted.dropped), "0")
+    report("Resident memory, median of each minute (MB)", ", ".join(f"{s:.0f}" for s in sizes))
+    report("Its trend (MB a minute)", np.polyfit(np.arange(MINUTES), sizes, 1)[0], "flat")
+
+
+if __name__ == "__main__":
+    main()

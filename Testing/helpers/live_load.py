@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from helpers import live_wire as wire
+from PerspicaLib.core.grid import Grid
 from TrackedUSLib.core.live.sinks import Sink
 
 SHAPE = (616, 820)
@@ -21,6 +22,12 @@ def placement(number):
     matrix = np.diag([PIXEL_MM, PIXEL_MM, PIXEL_MM, 1])
     matrix[2, 3] = number % VARIETY
     return matrix
+
+
+def sweep_grid():
+    """A grid of 0.5 mm around all placements."""
+    centre = (SHAPE[1] * PIXEL_MM / 2, SHAPE[0] * PIXEL_MM / 2, VARIETY / 2)
+    return Grid.centred((40, 104, 136), 0.5, centre)
 
 
 def _send(pipe):
@@ -36,7 +43,7 @@ def _send(pipe):
             pipe.send(listener.getsockname()[1])
             listener.settimeout(30)
             link = listener.accept()[0]
-        with link:
+        with link, contextlib.suppress(ConnectionError):
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             time.sleep(0.2)
             start, behind = time.perf_counter(), 0.0
@@ -63,11 +70,14 @@ class Scanner(contextlib.AbstractContextManager):
         self._process.kill()
         self._process.join()
 
+    def start(self, rate, count):
+        """Returns the port. The frames come once a client has connected."""
+        self._pipe.send((rate, count))
+        return self._pipe.recv()
+
     @contextlib.contextmanager
     def sending(self, rate, count):
-        """Yields the port."""
-        self._pipe.send((rate, count))
-        yield self._pipe.recv()
+        yield self.start(rate, count)
         self._pipe.send(None)
 
     @property

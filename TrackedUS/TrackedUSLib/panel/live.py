@@ -1,13 +1,17 @@
 """The Live tab: the connection, and what arrives over it."""
 
+from typing import Any
+
 import qt
 
+from PerspicaLib.logic.scene import current_scene
 from PerspicaLib.logic.views import centre_three_d_views
 from PerspicaLib.panel.section import Section
 from PerspicaLib.panel.status import show_text
 from TrackedUSLib.core.frames import OK
 from TrackedUSLib.core.live.health import SourceStatus, StreamStatus
 from TrackedUSLib.core.live.settings import DEFAULT_PORT, LiveViewSettings, SourceSettings
+from TrackedUSLib.logic.live.display import mark_scene_stale
 from TrackedUSLib.panel.device_set import DeviceSetPicker, chosen_device_set
 from TrackedUSLib.panel.live_recording import LiveRecordingSection
 from TrackedUSLib.panel.live_remote import RemoteSection
@@ -32,6 +36,9 @@ class LiveSection(Section):
             for n, form in enumerate((ui.source1_form, ui.source2_form, ui.source3_form), 1)
         ]
         self.view = self.bind_settings(LiveViewSettings, rest=ui.view_form)
+        ui.world_frame.placeholderText = "Reference, or else Tracker"
+        for source in self.sources:
+            _refine({name: control.widget for name, control in source.controls.items()})
         self.recording = self.embed(LiveRecordingSection, ui.recording_slot)
         self.volume = self.embed(LiveVolumeSection, ui.volume_slot)
         self.remote = self.embed(RemoteSection, ui.remote_slot)
@@ -47,12 +54,21 @@ class LiveSection(Section):
         self._figures = self.timer(_FIGURES_MS, self._show_figures)
         self._was_connected, self._centred = False, False
         self._notes: list[str] = []
+        self._device_set: Any = None
+        scene = current_scene()
+        self.panel.observers.observe(self, scene, [scene.EndImportEvent], self._after_import)
+        self._after_import()
 
     def enter(self) -> None:
         self._figures.start()  # It also notices what a script has started.
 
+    def exit(self) -> None:
+        if not self._frames.active:
+            self._figures.stop()
+
     def release(self) -> None:
         self.attempt(self.live.close)
+        self._device_set = None
         self._keep_running()
 
     def refresh(self) -> None:
@@ -64,6 +80,10 @@ class LiveSection(Section):
         for widget in (ui.address, ui.source_count, ui.source1, ui.source2, ui.source3):
             widget.enabled = not connected
         self._show_status()
+
+    def _after_import(self) -> None:
+        if not self.live.connected:  # A scene saved in mid-stream has its tools marked OK.
+            mark_scene_stale()
 
     @property
     def _source_count(self) -> int:
@@ -91,16 +111,19 @@ class LiveSection(Section):
         """The stream goes on while the user works in another module."""
         connected = self._was_connected = self.live.connected
         self._centred &= connected
-        self.keep_threads_running(connected)
-        if connected and not self._frames.active:
+        # Frames may still wait to be pasted when the connection has gone.
+        working = connected or self.live.reconstruction.sink is not None
+        self.keep_threads_running(working)
+        if working and not self._frames.active:
             self._frames.start()
             self._figures.start()
-        elif not connected:
+        elif not working:
             self._frames.stop()
 
     def _show_frame(self) -> None:
         self.live.view = self.view.value
-        self.live.device_set = chosen_device_set(self) or self.live.device_set
+        if chosen_device_set(self) is not self._device_set:  # Until then, a script's choice stays.
+            self.live.device_set = self._device_set = chosen_device_set(self)
         if self.live.update() and not self._centred:
             self._centred = True
             centre_three_d_views()
@@ -131,6 +154,14 @@ class LiveSection(Section):
         table.setFixedHeight(
             rows + table.horizontalHeader().sizeHint.height() + 2 * table.frameWidth
         )
+
+
+def _refine(widgets: dict[str, Any]) -> None:
+    """What a source's declared settings do not say about their controls."""
+    widgets["offset"].decimals, widgets["offset"].singleStep = 4, 0.001
+    widgets["image"].placeholderText = "the first that arrives"
+    widgets["request"].placeholderText = "what the server sends to all"
+    widgets["image_pose"].placeholderText = "by the image's name"
 
 
 def _describe(source: SourceStatus) -> str:

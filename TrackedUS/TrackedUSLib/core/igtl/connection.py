@@ -115,9 +115,8 @@ class _Incoming(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        waited = (
-            0.0  # Counted in polls, so that a pause of this process is not held against a peer.
-        )
+        # Counted in polls, so that a pause of this process is not held against a peer.
+        waited = 0.0
         while not self._closed.is_set():
             try:
                 count = self._socket.recv_into(buffer)

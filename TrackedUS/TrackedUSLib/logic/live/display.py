@@ -13,9 +13,15 @@ from TrackedUSLib.core.live.receiver import Receiver
 from TrackedUSLib.core.live.settings import LiveViewSettings
 from TrackedUSLib.core.transforms import TransformRepository, is_affine
 from TrackedUSLib.files.device_set import DeviceSet
-from TrackedUSLib.logic.live.picture import LivePicture, volume_class
+from TrackedUSLib.logic.live.picture import LivePicture, mark_plane_stale, volume_class
 from TrackedUSLib.logic.live.state import kept_node, set_parent
 from TrackedUSLib.logic.live.tools import mark_tools_stale, show_tools, tool_node
+
+
+def mark_scene_stale() -> None:
+    """Show that the image and the tools in the scene no longer follow a stream."""
+    mark_tools_stale()
+    mark_plane_stale()
 
 
 class LiveDisplay:
@@ -43,8 +49,7 @@ class LiveDisplay:
     def mark_stale(self) -> None:
         if not self._stale:
             self._stale = True
-            mark_tools_stale()
-            self._picture.show_status(fresh=False)
+            mark_scene_stale()
 
     def _show(self, frame: TrackedFrame, view: LiveViewSettings, now: float) -> None:
         self._stamp, self._frame_shown, self._stale = frame.timestamp, now, False

@@ -8,17 +8,32 @@ import slicer
 
 from PerspicaLib.logic.scene import current_scene
 from TrackedUSLib.core.frames import OK
-from TrackedUSLib.logic.live.state import kept_node, remembered, set_parent, state_node
+from TrackedUSLib.logic.live.state import kept_node, remember, remembered, set_parent, state_node
 from TrackedUSLib.logic.live.tools import STATUS_ATTRIBUTE, tool_node
 from TrackedUSLib.logic.placement import image_plane
 from TrackedUSLib.logic.slices import face_image
 
 IMAGE_ROLE = "Image"
+_PLANE_ROLE = "Plane"
 _STALE_TINT = (1.0, 0.35, 0.3)
 
 
 def volume_class(voxels: np.ndarray) -> str:
     return "vtkMRMLVectorVolumeNode" if voxels.ndim == 4 else "vtkMRMLScalarVolumeNode"
+
+
+def mark_plane_stale() -> None:
+    if plane := remembered(_PLANE_ROLE):
+        _texture(plane)  # A saved scene does not keep it.
+        if display := plane.GetDisplayNode():
+            display.SetColor(*_STALE_TINT)
+
+
+def _texture(plane: Any) -> None:
+    image = remembered(IMAGE_ROLE)
+    if image and image.GetDisplayNode() and plane.GetDisplayNode():
+        colours = image.GetDisplayNode().GetOutputImageDataConnection()
+        plane.GetDisplayNode().SetTextureImageDataConnection(colours)
 
 
 class LivePicture:
@@ -65,10 +80,10 @@ class LivePicture:
         if pixels.dtype == np.uint8:  # An automatic window would flicker, and cost a histogram.
             display.SetAutoWindowLevel(False)
             display.SetWindowLevelMinMax(0, 255)
-        current_scene().RemoveNode(image_plane(state_node(), pixels.shape))  # Of any earlier size.
+        if earlier := remembered(_PLANE_ROLE):  # It may be of another size.
+            current_scene().RemoveNode(earlier)
         self._plane, self._was_posed = None, False
         if len(pixels) == 1:
-            self._plane = image_plane(state_node(), pixels.shape)
-            colours = display.GetOutputImageDataConnection()
-            self._plane.GetDisplayNode().SetTextureImageDataConnection(colours)
+            self._plane = remember(_PLANE_ROLE, image_plane(state_node(), pixels.shape))
+            _texture(self._plane)
             self._plane.SetDisplayVisibility(False)
