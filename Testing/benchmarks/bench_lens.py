@@ -4,9 +4,12 @@ On a software renderer this counts processor time, and on a GPU elapsed time.
 PERSPICA_LENS_SIZE sets the picture's side in pixels: use 1024 on a GPU.
 """
 
+import itertools
 import os
 import re
 import time
+
+import numpy as np
 
 from benchmarks.timing import compare, report
 from helpers.lens_scenes import real_volumes
@@ -58,11 +61,16 @@ def measure(title, volume, *, shade=True):
         looks = {"none": (LensSettings(enabled=False), OWN, ""), **LOOKS}
         frames = {name: lambda look=look: frame(*look[:2]) for name, look in looks.items()}
         seconds = compare(frames, rounds=5, clock=lambda: spent[0])
+        frame(FIGURE_4, OWN)
+        moves = itertools.cycle((1, -1))
+        drag = {"": lambda: lens.SetCenter(*np.add(lens.GetCenter(), next(moves)))}
+        drag_seconds = compare(drag, rounds=50, clock=time.process_time)[""]
+    report(f"{title}: ms to follow one step of a drag", 1000 * drag_seconds)
     report(f"{title}: ms without a lens, {SIDE} px, {driver}", 1000 * seconds["none"])
     for name, (_, _, target) in LOOKS.items():
         report(f"{title}: {name}", seconds[name] / seconds["none"], target)
     over_surface = seconds["Figure 3"] / seconds["the isosurface alone"]
-    report(f"{title}: Figure 3 over the isosurface alone", over_surface)
+    report(f"{title}: Figure 3 over the isosurface alone", over_surface, "at most 1.15")
     current_scene().Clear(0)
 
 

@@ -263,11 +263,13 @@ def likeness(volume, situation, style, side=48):
     look = show_rendering(volume).GetVolumePropertyNode()
     look.GetVolumeProperty().SetShade(style == "same")
     centre, sides = world_box(volume)
-    with Studio(volume, PictureSettings(size=(side, side), azimuth=20, elevation=10)) as view:
-        with SITUATIONS[situation](volume, view) or nullcontext():
-            without = view.picture().astype(int)
-            lens = add_lens(volume, centre=centre, radius=sides.min() / 2.5, style=style)
-            logic.set_transfer_function(lens, look)
-            alike = view.picture().astype(int)
-            logic.change(lens, style="carve")
-            return without, alike, view.picture().astype(int)
+    with (
+        Studio(volume, PictureSettings(size=(side, side), azimuth=20, elevation=10)) as view,
+        SITUATIONS[situation](volume, view) or nullcontext(),
+    ):
+        without = view.picture().astype(int)
+        lens = add_lens(volume, centre=centre, radius=sides.min() / 2.5, style=style)
+        logic.set_transfer_function(lens, look)
+        alike = view.picture().astype(int)
+        logic.change(lens, style="carve")
+        return without, alike, view.picture().astype(int)

@@ -191,6 +191,7 @@ def test_a_lens_beside_the_volume_is_pointed_out(render, bead):
         ("missing.nii out.png", "does not exist"),
         ("cut.nii.gz out.png", "cut.nii.gz"),
         ("text.stl out.png", "text.stl"),
+        ("long.nrrd out.png", "may have 2048"),
         ("{bead} out.xyz", "end the name with"),
         ("{bead} out.jpg --turntable 3", "end the name with"),
         ("{bead} out.png --radius -1", "Radius must be above 0"),
@@ -211,11 +212,21 @@ def test_a_lens_beside_the_volume_is_pointed_out(render, bead):
 def test_bad_input_gets_one_line(perspica, bead, tmp_path, monkeypatch, words, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "cut.nii.gz").write_bytes(bead.read_bytes()[:900])
+    save(tmp_path / "long.nrrd", np.ones((2, 2, 2049)), Grid.centred((2, 2, 2049), 1))
     for name in ("text.stl", "text.mrk.json", "text.vp", "text.vp.json"):
         (tmp_path / name).write_text("Not what the name says.")
     arguments = [word.format(bead=bead) for word in words.split()]
     assert cause in perspica("lens", "render", *arguments).error
     assert not list(tmp_path.glob("out.*"))
+
+
+def test_a_refused_shader_gives_no_picture(perspica, bead, tmp_path, monkeypatch, faults):
+    monkeypatch.setattr("LensRenderingLib.core.program._library", lambda: "nonsense;")
+    done = perspica("lens", "render", bead, tmp_path / "out.png")
+    assert done.code == 2
+    assert "driver refused" in done.err.splitlines()[-1]  # After the driver's own reasons.
+    assert not list(tmp_path.glob("out.*"))
+    faults.clear()
 
 
 def test_without_opengl_it_says_what_to_install(perspica, bead, tmp_path, monkeypatch):

@@ -138,6 +138,29 @@ def test_another_modules_shader_code_keeps_working(volume, scene):
     assert node.GetFragmentUniforms().GetNumberOfUniforms() == 1
 
 
+def test_a_shader_that_the_driver_refuses_is_reported_until_it_is_mended(volume, faults):
+    add_lens(volume, iso=94, **BALL)
+    tag = "//VTK::Cropping::Impl"
+    with Front(volume, side=8) as view:
+        shaders_of(volume).AddFragmentShaderReplacement(tag, True, "nonsense;", False)
+        for _ in range(2):
+            view.render()
+            assert "driver refused" in Logic().obstacles(volume)[0].text
+        assert any("failed to compile" in text for text in faults)  # It still reaches the log.
+        faults.clear()
+        shaders_of(volume).ClearFragmentShaderReplacement(tag, True)
+        assert view.at()[1] > 0.3
+        assert not Logic().obstacles(volume)
+
+
+def test_values_in_the_millions_need_no_table_larger_than_a_texture(scene):
+    volume = field(lambda points: 1e6 * cone()(points))
+    look = show_rendering(volume).GetVolumePropertyNode().GetVolumeProperty()
+    ends = volume.GetImageData().GetScalarRange()
+    for function in (look.GetGradientOpacity(), look.GetScalarOpacity()):
+        assert function.EstimateMinNumberOfSamples(*ends) <= 1024
+
+
 def test_views_opened_before_and_after_each_get_the_second_volume(volume):
     with Front(volume) as early:
         add_lens(volume, radius=18, second=field(cone((5, 0, 5))), iso=94, **BALL)

@@ -153,6 +153,30 @@ def test_direct_rendering_from_a_window_is_as_solid_as_asked(volume):
         assert view.at() == pytest.approx([1 - 0.95**16] * 3, abs=0.015)
 
 
+def test_a_solid_window_shows_no_rings_where_it_starts(volume):
+    # Along every ray that meets the ball, the first value in the window is its low end.
+    look = {"colour_map": "grey", "opacity": 1, "ramp": 0, "shade": False}
+    add_lens(volume, radius=18, style="direct", window=(88, 90), **look)
+    with Front(volume) as view:
+        view.node.SetVolumeRenderingQuality(view.node.Normal)
+        grey = view.shot()[view.distance() < 6][:, 0]
+    assert 0.25 <= grey.min() <= grey.max() < 0.25 + 0.75 * 0.2 / 2  # Within 0.2 mm of that end.
+    assert np.ptp(grey) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("role", "gap"), [("own", np.nan), ("second", np.nan), ("second", -np.inf)]
+)
+def test_voxels_that_are_not_numbers_are_background(volume, role, gap):
+    masked = field(lambda points: np.where(cone()(points) > 88, cone()(points) - 200, gap))
+    if role == "own":
+        volume.GetImageData().DeepCopy(masked.GetImageData())
+    second = masked if role == "second" else None
+    add_lens(volume, radius=18, second=second, style="toon", iso=-107, outline=False)
+    with Front(volume) as view:
+        assert disc(view, view.shot()[..., 0] > 0) == pytest.approx((0, 0, 7), abs=0.2)
+
+
 def test_maximum_intensity_is_the_greatest_value_within_the_lens(volume):
     # The volume's maximum lies 6 mm behind the lens.
     lens = add_lens(volume, shape="box", centre=(0, 11, 0), radius=(15, 5, 15), style="mip")

@@ -19,7 +19,7 @@ from PerspicaLib.logic.volumes import node_from_image
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 PICTURE = PictureSettings(size=(280, 340), azimuth=-18, elevation=14, zoom=1.22)
 WRIST = {"centre": (2, 0, 8), "radius": 29}
-BOX = {"centre": (0, 0, 10), "radius": (34, 26, 26)}
+BOX = {"centre": (0, 0, 10), "radius": (24, 20, 24)}
 HULL = [(24, -12, -22), (-24, -12, -14), (0, 26, -20), (22, 0, 30), (-22, 4, 26), (0, -12, 36)]
 
 current_scene()
@@ -31,11 +31,11 @@ toon = LensSettings()
 surface = {"outside": "isosurface"}
 # Name: the volume, its outside, and each lens's settings and place.
 GALLERY = {
-    "figure3": (ct, surface, [(looks["figure3"], WRIST)]),
+    "figure3": (ct, surface, [(looks["figure3"], {"centre": (8, 2, 20), "radius": 34})]),
     "figure4": (ct, {}, [(looks["figure4"], BOX)]),
     "figure7": (pet, {}, [(looks["figure7"], {"centre": (2, 10, -8), "radius": 32})]),
-    "bone": (ct, surface, [(looks["bone"], {"centre": (0, 6, 10), "radius": 26})]),
-    "tissue": (mr, surface, [(looks["tissue"], {"centre": (30, 25, 15), "radius": 42})]),
+    "bone": (ct, surface, [(looks["bone"], {"centre": (0, 0, 10), "radius": 26})]),
+    "tissue": (mr, surface, [(looks["tissue"], {"centre": (0, 5, 8), "radius": (38, 42, 30)})]),
     "occlusion": (
         ct,
         surface,
@@ -56,7 +56,11 @@ GALLERY = {
             )
         ],
     ),
-    "hot-spots": (ct, surface, [(looks["hot-spots"], {**WRIST, "second": pet})]),
+    "hot-spots": (
+        ct,
+        {},
+        [(looks["hot-spots"], {"centre": (2, 6, -10), "radius": 30, "second": pet})],
+    ),
     "carve": (ct, {}, [(LensSettings(style="carve", front="hide"), {**WRIST, "radius": 18})]),
     "hull": (ct, surface, [(toon.replace(style="isosurface"), WRIST)]),
     "four": (

@@ -49,7 +49,7 @@ def render(
     """
     import PIL.Image
 
-    from LensRenderingLib.commands.staging import staged
+    from LensRenderingLib.commands.staging import refuse_obstacles, staged
     from LensRenderingLib.logic.studio import Studio
 
     _check_output(out, picture, stage.turntable)
@@ -62,6 +62,9 @@ def render(
         for number in progress.each(range(stage.turntable), "Rendering"):
             studio.aim(number)
             frames.append(PIL.Image.fromarray(studio.picture()))
+            refuse_obstacles(
+                shown.volume
+            )  # Only a frame tells whether the driver takes the shader.
         facts = shown.facts | ({"mm_per_pixel": studio.mm_per_pixel} if picture.parallel else {})
     moving: dict[str, Any] = {"save_all": True, "append_images": frames[1:], "loop": 0}
     options = {**moving, "duration": max(20, _TURN_MS // len(frames))} if frames[1:] else {}

@@ -49,8 +49,7 @@ def staged(
             _add_idle_lens(logic, volume)
         if logic.lenses(volume):
             logic.change_outside(volume, **outside.as_dict())
-        if obstacles := logic.obstacles(volume):
-            raise PerspicaError(obstacles[0].text)
+        refuse_obstacles(volume)
         facts = {
             "volume_center": sources.world_box(volume)[0],
             "levels": sources.levels_of(volume),
@@ -60,6 +59,11 @@ def staged(
         yield Staged(volume, facts)
     finally:
         current_scene().Clear(0)
+
+
+def refuse_obstacles(volume: Any) -> None:
+    if obstacles := Logic().obstacles(volume):
+        raise PerspicaError(obstacles[0].text)
 
 
 def _add(logic: Logic, volume: Any, request: LensRequest, stage: StageSettings) -> dict[str, Any]:

@@ -56,7 +56,8 @@ def find_levels(frames: Iterable[np.ndarray]) -> Levels:
 def lens_with_levels(settings: LensSettings, levels: Levels, extent_mm: float) -> LensSettings:
     """The settings with a value for each one that was left open."""
     iso, shell = settings.iso, settings.shell_iso
-    gap = levels.inner - levels.surface
+    # Wide enough to tell from a typed value that is far beyond the data.
+    gap = max(levels.inner - levels.surface, 1e-6 * abs(iso or shell or 0))
     if iso is None:
         iso = levels.inner if shell is None or shell < levels.inner else shell + gap
     if shell is None:
@@ -75,6 +76,13 @@ def outside_with_levels(settings: OutsideSettings, levels: Levels) -> OutsideSet
     if settings.outside_iso is None:
         return settings.replace(outside_iso=levels.surface)
     return settings
+
+
+def made_finite(voxels: np.ndarray) -> np.ndarray:
+    """With the lowest value in place of what is not a number. The same array if there is none."""
+    if voxels.dtype.kind != "f" or (finite := np.isfinite(voxels)).all():
+        return voxels
+    return np.where(finite, voxels, voxels[finite].min() if finite.any() else 0)
 
 
 def _thinned(voxels: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ TEXTURE_COUNT = 1 + MAX_LENSES  # The tables, then the second volumes.
 # All of this module's replacements hold this text, in every release, so that they can be found.
 MARK = "/* Perspica lens */"
 
-_FILES = ("Look", "Shapes", "Ray", "Light", "Surfaces", "Direct", "Outside", "Regions")
+_FILES = ("Look", "Shapes", "Ray", "Source", "Light", "Surfaces", "Direct", "Outside", "Regions")
 # The rows of `DATA` that each lens has, and how many of each. Hulls' planes follow the last lens.
 _ROWS = {
     "look": 1,
@@ -144,7 +144,7 @@ def _lens_rows(lens: PlacedLens, first_plane: int) -> dict:
             get_args(Style).index(s.style),
             second.number if second else -1,
             needs_textures,
-            0,
+            bool(table and table.is_window),
         ),
         "shape": (get_args(Shape).index(s.shape), first_plane, len(lens.planes), 0),
         "to_unit": np.linalg.inv(lens.unit_to_world)[:3],

@@ -27,6 +27,7 @@ class Table:
     rgba: np.ndarray
     shade: bool
     unit_distance: float = 1.0
+    is_window: bool = False
 
 
 def window_table(settings: LensSettings) -> Table:
@@ -37,7 +38,7 @@ def window_table(settings: LensSettings) -> Table:
     stops = np.linspace(0, 1, len(colours))
     channels = [np.interp(share, stops, channel) for channel in colours.T]
     rgba = np.column_stack([*channels, settings.opacity * share**settings.ramp * (share > 0)])
-    return Table(*settings.window, rgba, settings.shade)
+    return Table(*settings.window, rgba, settings.shade, is_window=True)
 
 
 def suited_points(levels: Levels, voxels_across: float) -> list[tuple[float, ...]]:

@@ -1,6 +1,7 @@
 """Lenses on MRML nodes."""
 
 from LensRenderingLib.core.settings import HullSettings, LensSettings, OutsideSettings
-from LensRenderingLib.logic.lenses import Logic
+from LensRenderingLib.logic.logic import Logic
+from LensRenderingLib.logic.obstacles import Obstacle
 
-__all__ = ["HullSettings", "LensSettings", "Logic", "OutsideSettings"]
+__all__ = ["HullSettings", "LensSettings", "Logic", "Obstacle", "OutsideSettings"]

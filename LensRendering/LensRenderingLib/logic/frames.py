@@ -9,8 +9,10 @@ import slicer
 import vtk
 from vtk.util.numpy_support import get_vtk_array_type
 
+from LensRenderingLib.core.levels import made_finite
 from LensRenderingLib.core.settings import OutsideSettings
 from LensRenderingLib.logic import shader
+from LensRenderingLib.logic.compiling import CompileWatch
 
 MAX_TEXTURE_SIDE = 2048
 
@@ -42,7 +44,7 @@ def table_source(tables: np.ndarray | None) -> TextureSource:
 def volume_source(volume: Any) -> TextureSource:
     def voxels() -> np.ndarray:
         array = slicer.util.arrayFromVolume(volume)
-        return array if array.dtype == np.uint8 else np.nan_to_num(array.astype(np.float32))
+        return array if array.dtype == np.uint8 else made_finite(np.asarray(array, np.float32))
 
     return TextureSource(lambda: volume.GetImageData().GetMTime(), voxels)
 
@@ -55,7 +57,10 @@ def texel_scale(volume: Any) -> float:
 class FrameHook:
     """Serves one volume's lenses in one view, which has textures of its own."""
 
-    def __init__(self, view: Any, renderer: Any, needs: Callable[[], FrameNeeds | None]) -> None:
+    def __init__(
+        self, view: Any, renderer: Any, needs: Callable[[], FrameNeeds | None], watch: CompileWatch
+    ) -> None:
+        self.watch = watch
         self._view = view
         self._renderer = renderer
         self._needs = needs
@@ -73,10 +78,11 @@ class FrameHook:
         self._keep_textures(0)
 
     def _start(self, *event: object) -> None:
-        if (needs := self._needs()) is None:
-            return
+        if (needs := self._needs()) is None or (actor := self._actor(needs)) is None:
+            return  # Texture units are few, so a hidden volume takes none.
         window = self._renderer.GetRenderWindow()
-        self._follow_mirroring(needs.shader_node.GetShaderProperty(), window)
+        self._follow_mirroring(actor, window)
+        self.watch.start(actor.GetMapper())
         self._keep_textures(len(needs.textures))
         pairs = zip(self._textures, needs.textures, strict=True)
         units = [texture.bind(window, source) for texture, source in pairs]
@@ -93,14 +99,18 @@ class FrameHook:
             texture.object.Deactivate()
         if needs := self._needs():
             shader.set_view(needs.shader_node)
+        self.watch.end()
 
-    def _follow_mirroring(self, shaders: Any, window: Any) -> None:
+    def _actor(self, needs: FrameNeeds) -> Any:
+        shaders = needs.shader_node.GetShaderProperty()
+        actors = (actor for actor in self._renderer.GetVolumes() if actor.GetVisibility())
+        return next((actor for actor in actors if actor.GetShaderProperty() is shaders), None)
+
+    def _follow_mirroring(self, actor: Any, window: Any) -> None:
         """VTK winds a volume's box once, so a volume that is mirrored later would vanish."""
-        for actor in self._renderer.GetVolumes():
-            mirrored = actor.GetMatrix().Determinant() < 0
-            if actor.GetShaderProperty() is shaders and mirrored != self._mirrored:
-                self._mirrored = mirrored
-                actor.GetMapper().ReleaseGraphicsResources(window)
+        if (mirrored := actor.GetMatrix().Determinant() < 0) != self._mirrored:
+            self._mirrored = mirrored
+            actor.GetMapper().ReleaseGraphicsResources(window)
 
     def _keep_textures(self, count: int) -> None:
         for texture in self._textures[count:]:

@@ -15,7 +15,7 @@ import vtk
 from LensRenderingLib.core import program
 from LensRenderingLib.core.levels import outside_with_levels
 from LensRenderingLib.logic import frames, nodes, shader, sources
-from LensRenderingLib.logic.obstacles import has_own_ray_caster
+from LensRenderingLib.logic.compiling import CompileWatch
 from LensRenderingLib.logic.placing import place_lenses
 from LensRenderingLib.logic.rendering import GPU_DISPLAY, rendering_displays
 from PerspicaLib.core.errors import PerspicaError
@@ -50,9 +50,13 @@ class _VolumeLenses:
         for renderer in self._hooks.keys() - renderers.keys():
             self._hooks.pop(renderer).close()
         for renderer in renderers.keys() - self._hooks.keys():
+            watch = CompileWatch(self._volume.Modified)  # Which the panel follows.
             self._hooks[renderer] = frames.FrameHook(
-                renderers[renderer], renderer, lambda: self._needs
+                renderers[renderer], renderer, lambda: self._needs, watch
             )
+
+    def is_refused(self) -> bool:
+        return any(hook.watch.refused for hook in self._hooks.values())
 
     def close(self) -> None:
         for hook in self._hooks.values():
@@ -84,7 +88,7 @@ class _VolumeLenses:
             outside = outside_with_levels(nodes.outside_of(volume), sources.levels_of(volume))
         except PerspicaError:  # `find_obstacles` tells the user.
             display = None
-        if display is None or not placement.lenses or has_own_ray_caster(display):
+        if display is None or not placement.lenses or shader.is_replaced(display):
             for unused in displays:
                 shader.uninstall(unused)
             return None
@@ -131,6 +135,10 @@ class _Live:
             self._follow()
         finally:
             self._held -= 1
+
+    def is_refused(self, volume: Any) -> bool:
+        """Whether a view's graphics driver refused this volume's shader in its last frame."""
+        return volume in self._volumes and self._volumes[volume].is_refused()
 
     def _follow(self) -> None:
         lenses = nodes.lens_nodes()

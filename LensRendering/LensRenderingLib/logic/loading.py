@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import vtk
 
+from LensRenderingLib.core.levels import made_finite
+from LensRenderingLib.logic.frames import MAX_TEXTURE_SIDE
 from LensRenderingLib.logic.sources import voxel_corners, world_points
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
@@ -32,13 +34,17 @@ def load_volume(path: Path, frame: int | None) -> Any:
     voxels = volume.array
     if min(voxels.shape) < 2:
         raise PerspicaError(f"{path} is a single slice. Give a 3-D image.")
+    if max(voxels.shape) > MAX_TEXTURE_SIDE:
+        raise PerspicaError(
+            f"{path} has {max(voxels.shape)} voxels along one side, and a rendered volume may have "
+            f"{MAX_TEXTURE_SIDE}. Crop or resample it."
+        )
     require_memory(3 * 4 * voxels.size, f"Rendering {path}", "Crop or resample it.")
     if voxels.dtype.itemsize > 4:
         voxels = voxels.astype(np.float32)
-    if not (finite := np.isfinite(voxels)).all():
+    if (finite := made_finite(voxels)) is not voxels:
         warn(f"{path} has voxels that are not numbers. They are drawn as its lowest value.")
-        voxels = np.where(finite, voxels, voxels[finite].min() if finite.any() else 0)
-    return node_from_image(volume.replace(voxels=voxels), split_ending(path)[0])
+    return node_from_image(volume.replace(voxels=finite), split_ending(path)[0])
 
 
 def load_points(path: Path, label: int | None) -> np.ndarray:

@@ -137,6 +137,6 @@ def _parsed(kind: Any, text: str) -> Any:
 
 
 def _marked(class_name: str, attribute: str) -> list[Any]:
-    found = current_scene().GetNodesByClass(class_name)
+    found = current_scene().GetNodesByClass(class_name)  # One pass, where `nodes_of` makes many.
     found.UnRegister(None)
     return [node for node in found if node.GetAttribute(attribute)]

@@ -6,7 +6,8 @@ from typing import Any
 
 import slicer
 
-from LensRenderingLib.logic import nodes, sources
+from LensRenderingLib.logic import nodes, shader, sources
+from LensRenderingLib.logic.live import LIVE
 from LensRenderingLib.logic.placing import place_lenses
 from LensRenderingLib.logic.rendering import (
     GPU_DISPLAY,
@@ -31,12 +32,6 @@ def find_obstacles(volume: Any) -> list[Obstacle]:
     return [*_of_displays(volume), *_of_views(volume), *_of_lenses(volume)]
 
 
-def has_own_ray_caster(display: Any) -> bool:
-    """Whether another module has replaced VTK's whole shader, which lenses add their code to."""
-    node = display.GetShaderPropertyNode()
-    return bool(node and node.GetShaderProperty().HasFragmentShaderCode())
-
-
 def _of_displays(volume: Any) -> Iterator[Obstacle]:
     if not sources.has_voxels(volume):
         yield Obstacle(f"'{volume.GetName()}' is empty. Choose a volume that holds an image.")
@@ -54,10 +49,15 @@ def _of_displays(volume: Any) -> Iterator[Obstacle]:
                 "Switch to GPU ray casting",
                 _use_gpu,
             )
-        elif has_own_ray_caster(display):
+        elif shader.is_replaced(display):
             yield Obstacle(
                 "Another module has replaced this volume's whole shader. Turn its effect off."
             )
+    if LIVE.is_refused(volume):
+        yield Obstacle(
+            f"The graphics driver refused the shader of '{volume.GetName()}', and the error log "
+            "has its reasons. Turn other modules' effects off, or try fewer lenses."
+        )
 
 
 def _use_gpu() -> None:

@@ -54,13 +54,15 @@ def _suit(node: Any, volume: Any) -> None:
     look = node.GetVolumeProperty()
     colours, opacity = look.GetRGBTransferFunction(), look.GetScalarOpacity()
     across = float(np.median(volume.GetImageData().GetDimensions()))
+    low, high = volume.GetImageData().GetScalarRange()
     with slicer.util.NodeModify(node):
         for function in (colours, opacity, look.GetStoredGradientOpacity()):
             function.RemoveAllPoints()
         for value, *rgb, alpha in suited_points(levels_of(volume), across):
             colours.AddRGBPoint(value, *rgb)
             opacity.AddPoint(value, alpha)
-        look.GetStoredGradientOpacity().AddSegment(0, 1, 255, 1)
+        # VTK sizes a table by the data's range over the least distance between two points.
+        look.GetStoredGradientOpacity().AddSegment(0, 1, max(high - low, 255), 1)
         look.SetInterpolationTypeToLinear()
         look.ShadeOn()
         look.SetAmbient(0.35)

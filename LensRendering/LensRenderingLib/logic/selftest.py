@@ -7,7 +7,7 @@ import numpy as np
 
 from LensRenderingLib.core import synthetic
 from LensRenderingLib.core.settings import LensSettings, PictureSettings
-from LensRenderingLib.logic.lenses import Logic
+from LensRenderingLib.logic.logic import Logic
 from LensRenderingLib.logic.studio import Studio
 
 _PICTURE = PictureSettings(parallel=True, size=(128, 128), zoom=1.6)

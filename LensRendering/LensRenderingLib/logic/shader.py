@@ -50,6 +50,12 @@ def uninstall(display: Any) -> None:
         remove_node(node)
 
 
+def is_replaced(display: Any) -> bool:
+    """Whether another module has replaced VTK's whole shader, which lenses add their code to."""
+    node = display.GetShaderPropertyNode()
+    return bool(node and node.GetShaderProperty().HasFragmentShaderCode())
+
+
 def set_view(node: Any, stride: int = 1, units: Sequence[int] = (), drawn: bool = True) -> None:
     """Set what differs between views, for one frame. The defaults suit any view, and are saved."""
     uniforms = node.GetFragmentUniforms()

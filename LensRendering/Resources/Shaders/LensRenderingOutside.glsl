@@ -6,7 +6,7 @@ float lensWeight;     // The number of samples that each one stands for.
 // The user's opacity for one sample, and the position in the user's tables.
 vec2 lensOwnOpacity(vec3 point)
 {
-  float scalar = texture(in_volume[0], point).r * in_volume_scale[0].r + in_volume_bias[0].r;
+  float scalar = textureLod(in_volume[0], point, 0.0).r * in_volume_scale[0].r + in_volume_bias[0].r;
   return vec2(computeOpacity(vec4(scalar)), scalar);
 }
 
@@ -20,7 +20,7 @@ vec4 lensCap(LensSpan piece)
   alpha *= computeGradientOpacity(computeGradient(g_dataPos, 0, in_volume[0], 0));
 #endif
   alpha = smoothstep(0.04, 0.25, lensThicker(alpha, 1.0 / in_sampleDistance));
-  vec3 colour = texture(in_colorTransferFunc_0[0], vec2(own.y, 0.0)).rgb;
+  vec3 colour = textureLod(in_colorTransferFunc_0[0], vec2(own.y, 0.0), 0.0).rgb;
   return vec4(lensCutFace(colour, piece.fromNormal), 1.0) * alpha;
 }
 

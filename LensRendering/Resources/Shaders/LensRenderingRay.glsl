@@ -1,4 +1,4 @@
-// The pixel's ray: its limits, the volumes along it, and the colour that it gathers.
+// The pixel's ray: its limits, and the colour that it gathers.
 
 const float LENS_OPAQUE = 1.0 - 1.0 / 255.0;
 
@@ -89,87 +89,4 @@ void lensGatherAt(vec4 colour, float t)
 float lensThicker(float alpha, float times)
 {
   return 1.0 - pow(max(1.0 - alpha, 1.0e-9), times);
-}
-
-// A volume that a lens reads: the rendered one, or a second one.
-struct LensSource
-{
-  int second;
-  mat4 toTexture;
-  vec3 voxel;    // Its size in texture coordinates.
-  vec2 toValue;  // The scale and offset from a texel to the volume's own units.
-};
-
-LensSource lensSource(LensLook look)
-{
-#if LENS_SECONDS
-  if (look.second >= 0)
-  {
-    vec4 grid = lensRow(look.lens, LENS_ROW_SECOND);
-    return LensSource(
-      look.second, lensMatrix(look.lens, LENS_ROW_TO_SECOND), grid.xyz, vec2(grid.w, 0.0));
-  }
-#endif
-  vec2 range = in_scalarsRange[0];
-  vec2 toValue = vec2(in_volume_scale[0].r, in_volume_bias[0].r) * (range.y - range.x);
-  return LensSource(-1, lensWorldToTexture, in_cellStep[0], toValue + vec2(0.0, range.x));
-}
-
-// GLSL 1.50 indexes an array of samplers only with constants.
-float lensTexel(int second, vec3 point)
-{
-#if LENS_SECONDS > 0
-  if (second == 0) return textureLod(lensTextures[1], point, 0.0).r;
-#endif
-#if LENS_SECONDS > 1
-  if (second == 1) return textureLod(lensTextures[2], point, 0.0).r;
-#endif
-#if LENS_SECONDS > 2
-  if (second == 2) return textureLod(lensTextures[3], point, 0.0).r;
-#endif
-#if LENS_SECONDS > 3
-  if (second == 3) return textureLod(lensTextures[4], point, 0.0).r;
-#endif
-  return texture(in_volume[0], point).r;
-}
-
-float lensValue(LensSource source, vec3 point)
-{
-  return lensTexel(source.second, point) * source.toValue.x + source.toValue.y;
-}
-
-// The value's change over two voxels along each of the volume's axes.
-vec3 lensDifferences(LensSource source, vec3 point)
-{
-  vec3 differences = vec3(0.0);
-  for (int axis = 0; axis < 3; ++axis)
-  {
-    vec3 along = mat3(1.0)[axis];
-    vec3 shift = along * source.voxel;
-    differences += along * (lensValue(source, point + shift) - lensValue(source, point - shift));
-  }
-  return differences;
-}
-
-vec3 lensWorldNormal(LensSource source, vec3 differences)
-{
-  return (differences / source.voxel) * mat3(source.toTexture);
-}
-
-float lensVoxelsPerSample(LensSource source)
-{
-  return length(mat3(source.toTexture) * lensRay.step / source.voxel);
-}
-
-// The part of a span in which the source has voxels.
-LensSpan lensWithin(LensSource source, LensLine world, LensSpan span)
-{
-#if LENS_SECONDS
-  if (source.second >= 0)
-  {
-    LensSpan box = lensBox(lensMoved(source.toTexture, world), vec3(0.0), vec3(1.0));
-    return lensOverlap(span, lensWithWorldNormals(box, source.toTexture));
-  }
-#endif
-  return span;
 }

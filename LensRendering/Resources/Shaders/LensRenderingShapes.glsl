@@ -16,8 +16,6 @@ struct LensSpan
   vec3 toNormal;
 };
 
-const LensSpan LENS_ENDLESS = LensSpan(-LENS_FAR, LENS_FAR, vec3(0.0), vec3(0.0));
-
 vec3 lensPoint(LensLine line, float t)
 {
   return line.origin + t * line.step;

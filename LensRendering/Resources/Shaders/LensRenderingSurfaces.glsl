@@ -20,27 +20,31 @@ bool lensMeets(int lens, LensSource source, LensLine world, float iso, float hin
 {
   LensSpan visible = lensVisibleSpan(world);
   LensSpan span = lensWithin(source, world, lensOverlap(lensShapeSpan(lens, world), visible));
+#if LENS_COUNT > 1
   vec2 taken[LENS_COUNT];  // By the lenses that win over this one.
   for (int other = 1; other < LENS_COUNT; ++other)
   {
     LensSpan theirs = lensShapeSpan(other, world);
     taken[other] = other > lens ? vec2(theirs.from, theirs.to) : vec2(0.0);
   }
+#endif
   LensLine line = lensMoved(source.toTexture, world);
   // The very samples that the ray's own pixel takes. Any others would leave gaps in the outline.
-  float step = LENS_SURFACE_STEP / length(line.step / source.voxel);
+  float step = lensStep(source, line, LENS_SURFACE_STEP);
   float first = floor((span.from - visible.from) / step);
   float count = span.from < span.to ? ceil((span.to - visible.from) / step) - first + 1.0 : 0.0;
-  float index = clamp(ceil((hint - visible.from) / step) + 1.0 - first, 0.0, count - 1.0);
+  float index = max(min(ceil((hint - visible.from) / step) + 1.0 - first, count - 1.0), 0.0);
   bool met = false;
   for (float tried = 0.0; tried < count && !met; ++tried)
   {
     float t = clamp(visible.from + (first + index) * step, span.from, span.to);
     met = lensValue(source, lensPoint(line, t)) >= iso;
+#if LENS_COUNT > 1
     for (int other = 1; other < LENS_COUNT; ++other)
     {
       met = met && (t <= taken[other].x || t >= taken[other].y);
     }
+#endif
     index = index + 1.0 < count ? index + 1.0 : 0.0;
   }
   return met;
@@ -59,27 +63,13 @@ bool lensOnOutline(int lens, LensSource source, float iso, float t, float width)
   return !inner;
 }
 
-// Where the value passes `iso` between two (t, value) samples.
-float lensCrossing(LensSource source, LensLine line, vec2 a, vec2 b, float iso)
-{
-  for (int halving = 0; halving < 2; ++halving)
-  {
-    vec2 middle = vec2(0.5 * (a.x + b.x), 0.0);
-    middle.y = lensValue(source, lensPoint(line, middle.x));
-    bool likeA = (middle.y >= iso) == (a.y >= iso);
-    a = likeA ? middle : a;
-    b = likeA ? b : middle;
-  }
-  return mix(a.x, b.x, clamp((iso - a.y) / lensNonZero(b.y - a.y), 0.0, 1.0));
-}
-
 // Draws the opaque object, and before it every face of the shell, if the style has one.
 void lensDrawSurfaces(LensLook look, LensSpan piece, float fade)
 {
   LensSource source = lensSource(look);
   LensSpan span = lensWithin(source, lensRay, lensOverlap(piece, lensVisible));
   LensLine line = lensMoved(source.toTexture, lensRay);
-  float step = look.stride * LENS_SURFACE_STEP / lensVoxelsPerSample(source);
+  float step = lensStep(source, line, look.stride * LENS_SURFACE_STEP);
   vec4 object = lensRow(look.lens, LENS_ROW_OBJECT);  // Colour and isovalue, as is the shell.
   vec4 shell = look.style == LENS_STYLE_SHELL ? lensRow(look.lens, LENS_ROW_SHELL) : object;
   vec4 outline = lensRow(look.lens, LENS_ROW_OUTLINE);             // Colour and width.
@@ -94,7 +84,7 @@ void lensDrawSurfaces(LensLook look, LensSpan piece, float fade)
   bool going = span.from < span.to;
   while (going)
   {
-    float low = inShell ? shell.w : -3.0e38;
+    float low = inShell ? shell.w : source.lowest;
     float high = inShell ? object.w : shell.w;
     while (ahead.y >= low && ahead.y < high && ahead.x < span.to)
     {
