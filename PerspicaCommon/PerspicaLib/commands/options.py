@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from PerspicaLib.core.settings import Setting
+from PerspicaLib.files.text import spell_out_runs
 
 
 class FilePath(click.ParamType):
@@ -35,11 +36,14 @@ def output_file(ending: str) -> FilePath:
 class ListOption(click.Option):
     """An option that takes all following words that match `pattern`: `--fwhm 4 4 6`."""
 
-    NUMBERS = r"[-+]?[\d.][\d.,eE+-]*"
+    NUMBERS = r"[-+]?[\d.][\d.,eExX+-]*"
 
-    def __init__(self, *args: Any, pattern: str = NUMBERS, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, pattern: str = NUMBERS, runs: bool = False, **kwargs: Any
+    ) -> None:
         super().__init__(*args, **{**kwargs, "multiple": True})
         self.pattern = re.compile(pattern)
+        self.runs = runs  # Whether "3x60" means 60 60 60.
 
 
 def spread_lists(words: list[str], params: list[click.Parameter]) -> list[str]:
@@ -84,8 +88,12 @@ def option_for(setting: Setting) -> click.Option:
     word = metavar or "N"
     fixed = len(setting.lengths) == 1
     metavar = " ".join([word] * setting.lengths[0]) if fixed else f"{word}..."
-    return ListOption(names, metavar=metavar, help=text, callback=_numbers)
+    return ListOption(
+        names, metavar=metavar, help=text, runs=not setting.lengths, callback=_numbers
+    )
 
 
 def _numbers(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) -> tuple:
-    return tuple(click.FLOAT(part, param, ctx) for word in words for part in word.split(","))
+    text = " ".join(words).replace(",", " ")
+    text = spell_out_runs(text) if isinstance(param, ListOption) and param.runs else text
+    return tuple(click.FLOAT(part, param, ctx) for part in text.split())

@@ -18,6 +18,7 @@ _MARKS = (
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[,.' ])\d{3}((?P=group)\d{3})*([.,]\d+)?")
+_RUN = re.compile(r"(?<![^\s;,])([1-9]\d{0,3})\s*[xX*\u00d7]\s*(\d+(?:[.,]\d+)?)(?![^\s;,])")
 
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
@@ -64,6 +65,11 @@ def split_numbers(text: str) -> list[str]:
     """The words of a typed list. "4,5" is one number; "4,4,6", "4, 4, 6" and "4;4;6" are three."""
     commas_part = re.search(r",\S*,|\.\S*,|,\S*\.", text.replace(";", " "))
     return list(filter(None, re.split(r"[\s;,]+" if commas_part else r",?\s+|;|,$", text.strip())))
+
+
+def spell_out_runs(text: str) -> str:
+    """A list as frame schedules are written: "2x30 1 x 60" gives "30 30 60"."""
+    return _RUN.sub(lambda run: f" {run[2]}" * int(run[1]), text).strip()
 
 
 def is_number(text: str) -> bool:

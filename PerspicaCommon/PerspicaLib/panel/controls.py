@@ -12,7 +12,7 @@ import qt
 
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.settings import Setting
-from PerspicaLib.files.text import parse_number, split_numbers
+from PerspicaLib.files.text import parse_number, spell_out_runs, split_numbers
 
 _UNBOUNDED = 1_000_000_000
 
@@ -127,6 +127,7 @@ class Text(Control):
             return None
         if not self.setting.is_tuple:
             return self._item(text)
+        text = text if self.setting.lengths or self.setting.kind is str else spell_out_runs(text)
         words = re.findall(r"[^\s;,]+", text) if self.setting.kind is str else split_numbers(text)
         return list(map(self._item, words))
 

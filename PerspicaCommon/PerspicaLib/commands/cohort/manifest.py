@@ -13,7 +13,7 @@ from PerspicaLib.commands.options import FilePath, ListOption
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.files.paths import split_ending
 from PerspicaLib.files.tables import Row, column_key, read_table
-from PerspicaLib.files.text import parse_number, split_numbers
+from PerspicaLib.files.text import parse_number, spell_out_runs, split_numbers
 
 MAX_ROWS = 100_000
 SUMMARY_FILES = ("summary.csv", "curves.csv", "overview.html")
@@ -151,6 +151,7 @@ class _Translator:
         numbers = isinstance(param, ListOption) and param.pattern.pattern == ListOption.NUMBERS
         if numbers or param.type.name.startswith(("float", "integer")):
             where = f"Column {column_key(param.opts[0])}"
+            cell = spell_out_runs(cell) if isinstance(param, ListOption) and param.runs else cell
             return [
                 f"{parse_number(w, where):.15g}"
                 for w in (split_numbers(cell) if several else [cell])
