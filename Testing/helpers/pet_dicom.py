@@ -10,6 +10,8 @@ START = datetime(2024, 3, 5, 11)
 HALF_LIFE = 6586.2
 STARTS, DURATIONS = (0, 30, 90), (30, 60, 300)
 ORIGIN, PIXEL_SPACING, SLICE_STEP = np.array([-10.0, 20, -300]), (2.0, 3.0), 4.25
+DRUG = "RadiopharmaceuticalInformationSequence"
+GE_TIME, PHILIPS_SUV, PHILIPS_BQML = 0x0009100D, 0x70531000, 0x70531009
 
 
 def dataset(**values):
@@ -150,6 +152,18 @@ def enhanced_series(mapped=False):
             RadiopharmaceuticalInformationSequence=injected,
         )
     ]
+
+
+def vendor_series(instances):
+    """Slices of ones, with the tags that real scanners wrote."""
+    series = classic_series(1, 3, RescaleSlope=1, PixelData=np.ones(30, "<i2").tobytes())
+    for image, tags in zip(series, instances, strict=True):
+        for key, text in tags.pop("PhilipsPETPrivateGroup").items():
+            image.add_new(PHILIPS_SUV if key == "SUVScaleFactor" else PHILIPS_BQML, "DS", text)
+        for key, value in tags.items():
+            target = image[DRUG][0] if key.startswith("Radio") else image
+            setattr(target, key, value.strip() if isinstance(value, str) else value)
+    return series
 
 
 def save_series(folder, series):

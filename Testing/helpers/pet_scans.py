@@ -1,5 +1,8 @@
 """Small scans with every fact set, and Concorde files as scanners write them."""
 
+import subprocess
+
+import nibabel
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -46,6 +49,14 @@ def in_space(image):
 
 def concorde_values():
     return np.random.default_rng(0).integers(-100, 120, (3, 4, 5, 6))
+
+
+def read_by_medcon(header):
+    """The calibrated values and the voxel size. It writes beside the header."""
+    words = ["medcon", "-f", header.name, "-n", "-qc", "-w", "-c", "nifti", "-o", "peer"]
+    subprocess.run(words, cwd=header.parent, check=True, capture_output=True)
+    peer = nibabel.load(header.parent / "peer.nii")
+    return peer.get_fdata().squeeze().T, peer.header.get_zooms()[:3]
 
 
 def write_scanner_file(folder, pointers=None, **changes):

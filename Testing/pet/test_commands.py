@@ -7,6 +7,7 @@ import pytest
 import SimpleITK as sitk
 
 from helpers.pet_scans import TIMING, small_scan
+from PerspicaLib.core.scan import Timing
 from PerspicaLib.files.images import read_image, write_image
 
 
@@ -53,6 +54,24 @@ def test_typed_facts_and_a_flip_are_applied_and_recorded(tmp_path, perspica):
     assert image.grid.to_ras([0, 0, 0]) == pytest.approx([5, 0, 0])
     assert (image.timing, fields["FlippedAxes"]) == (TIMING, ["R"])
     assert fields["Perspica"]["settings"]["injection_s"] == -6586.2
+
+
+@pytest.mark.parametrize("typed", [["2x30", "7.5"], ["2X30,1x7.5"], ["2x30,7.5"]])
+def test_frame_durations_as_schedules_are_written(tmp_path, perspica, typed):
+    write_image(tmp_path / "a.nii", small_scan(timing=None))
+    words = ["convert", tmp_path / "a.nii", tmp_path / "b.nii", "--frame-durations", *typed]
+    assert perspica(*words).code == 0
+    assert read_image(tmp_path / "b.nii").timing == Timing((0, 30, 60), (30, 30, 7.5))
+
+
+@pytest.mark.parametrize(
+    ("source", "out"), [("a.hdr", "a.img.hdr"), ("a.hdr", "a.img"), ("a.nhdr", "a.mhd")]
+)
+def test_an_output_never_replaces_the_inputs_data_file(tmp_path, perspica, source, out):
+    sitk.WriteImage(sitk.GetImageFromArray(np.ones((2, 3, 4), np.int16)), tmp_path / source)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "another name" in perspica("convert", tmp_path / source, tmp_path / out).error
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_missing_and_empty_files_and_wrong_units(tmp_path, perspica):

@@ -1,7 +1,6 @@
 """Concorde and Inveon files, against closed forms and medcon."""
 
 import shutil
-import subprocess
 import tracemalloc
 
 import nibabel
@@ -14,6 +13,7 @@ from helpers.pet_scans import (
     TIMING,
     concorde_values,
     in_space,
+    read_by_medcon,
     small_scan,
     write_scanner_file,
 )
@@ -30,10 +30,7 @@ DOSE_AT_START = 0.25 * 37e6 * 0.5 ** (1800 / 6586.2)
 def by_medcon(header):
     if not shutil.which("medcon"):
         pytest.skip("medcon is not installed.")
-    words = ["medcon", "-f", header.name, "-n", "-qc", "-c", "nifti", "-o", "peer"]
-    subprocess.run(words, cwd=header.parent, check=True, capture_output=True)
-    peer = nibabel.load(header.parent / "peer.nii")
-    return peer.get_fdata().squeeze().T, peer.header.get_zooms()[:3]
+    return read_by_medcon(header)
 
 
 @pytest.mark.parametrize("data_type", CONCORDE_TYPES)

@@ -9,8 +9,12 @@ import pytest
 from scipy.integrate import quad
 
 from helpers.pet_dicom import (
+    DRUG,
     DURATIONS,
+    GE_TIME,
     HALF_LIFE,
+    PHILIPS_BQML,
+    PHILIPS_SUV,
     START,
     STARTS,
     activity,
@@ -18,12 +22,11 @@ from helpers.pet_dicom import (
     drug,
     enhanced_series,
     save_series,
+    vendor_series,
 )
 from PerspicaLib.core.units import convert_units, missing_for
 from PerspicaLib.files.images import read_image, read_volume
 
-DRUG = "RadiopharmaceuticalInformationSequence"
-GE_TIME, PHILIPS_SUV, PHILIPS_BQML = 0x0009100D, 0x70531000, 0x70531009
 OBJECTS = ["0_0", "1_0", "2_0", "2_1", "2_3", "2_4", "3_0", "3_1", "3_2", "3_4", "4_0"]
 
 
@@ -62,14 +65,7 @@ def test_reference_objects_give_their_published_suv(data, tmp_path, perspica, na
 @pytest.mark.parametrize("vendor", range(5))
 def test_real_headers_give_a_second_implementations_factors(data, tmp_path, vendor):
     case = list(json.loads((data / "pet/suv-tags/vendor_tags.json").read_text()).values())[vendor]
-    series = classic_series(1, 3, RescaleSlope=1, PixelData=np.ones(30, "<i2").tobytes())
-    for image, tags in zip(series, case["instances"], strict=True):
-        for key, text in tags.pop("PhilipsPETPrivateGroup").items():
-            image.add_new(PHILIPS_SUV if key == "SUVScaleFactor" else PHILIPS_BQML, "DS", text)
-        for key, value in tags.items():
-            target = image[DRUG][0] if key.startswith("Radio") else image
-            setattr(target, key, value.strip() if isinstance(value, str) else value)
-    save_series(tmp_path, series)
+    save_series(tmp_path, vendor_series(case["instances"]))
     suv = convert_units(read_image(tmp_path), "SUV").array
     np.testing.assert_allclose(suv, case["expected_suv_bw_factor"], rtol=1e-5)
 

@@ -4,6 +4,7 @@ import bz2
 import contextlib
 import gzip
 import json
+import re
 import tracemalloc
 
 import nibabel
@@ -110,6 +111,17 @@ def test_nifti_forms_with_scaled_big_endian_integers(tmp_path, kind, name):
     np.testing.assert_allclose(image.array, nibabel.load(tmp_path / name).get_fdata().T, atol=1e-3)
     np.testing.assert_allclose(image.ijk_to_ras, oblique(), atol=1e-5)
     assert (format_of(tmp_path / name), frame_count_of(tmp_path / name)) == ("NIfTI", 3)
+
+
+@pytest.mark.parametrize("name", ["a.mgz", "a.mgh"])
+@pytest.mark.parametrize("voxels", [VOXELS, VOXELS[0].astype(np.int32), VOXELS[0].astype(np.uint8)])
+def test_freesurfers_files_as_nibabel_writes_them(tmp_path, perspica, name, voxels):
+    path = tmp_path / name
+    nibabel.MGHImage(voxels.T, oblique(1, -1)).to_filename(path)
+    assert_same(read_image(path), voxels, oblique(1, -1))
+    for kept in (-60, 50, 3):
+        path.write_bytes(path.read_bytes()[:kept])
+        assert re.search(f"{name} is (truncated|damaged)", perspica("info", path).error)
 
 
 def test_time_on_the_fifth_axis_and_a_single_frame(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from helpers.pet_dicom import activity, classic_series, save_series
+from helpers.pet_scans import small_scan
 from PerspicaLib.core.units import conversion_factors
 from PerspicaLib.core.volume import Volume
 from PerspicaLib.logic.scene import load_scene, save_scene
@@ -73,6 +74,16 @@ def test_height_and_sex_are_asked_only_of_a_scan_that_needs_them(host, pet):
     assert "the body weight, the height, the sex" in pet.ui.summary.text
     pet.ui.weight_kg.text, pet.ui.height_cm.text, pet.ui.sex.currentIndex = "91", "152", 2
     assert conversion_factors(image_from_node(pet.node), "SUV") == pytest.approx(91 / 45.5)
+
+
+@pytest.mark.parametrize("typed", ["2 x 30, 7.5", "2x30; 1x7,5", "2*30,1*7.5"])
+def test_frame_durations_are_typed_as_they_are_shown(host, pet, typed):
+    pet.node = node_from_image(small_scan(), "a")
+    for length in range(len(typed)):
+        pet.ui.frame_durations.text += typed[length]
+        host.process_events()
+    assert pet.ui.frame_durations.text == typed
+    assert image_from_node(pet.node).timing.duration_s == (30, 30, 7.5)
 
 
 def test_edits_stay_with_their_scan_and_reset_undoes_them(host, pet):

@@ -6,6 +6,7 @@ import click
 
 from PerspicaLib.commands.command import Outcome, command
 from PerspicaLib.commands.options import INPUT, OUTPUT_IMAGE
+from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.record import Record
@@ -39,8 +40,11 @@ def convert(
     ends with .nii.gz, .nii, .seq.nrrd, .nrrd, .mha, .img or .hv. Frame times, units, isotope, dose
     and weight go into a JSON file beside it; the patient's identity does not.
     """
+    from PerspicaLib.files.formats.detect import header_of
     from PerspicaLib.files.images import read_image, write_image
 
+    if header_of(out).resolve() == header_of(image).resolve():
+        raise PerspicaError(f"{out} is a part of the input. Choose another name.")
     read = scan.apply(read_image(image, series=series, progress=progress.part(0, 0.2)))
     result = convert_units(read, units or "raw")
     estimated = {"factors": conversion_factors(read, units)} if units else {}

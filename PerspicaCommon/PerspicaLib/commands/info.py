@@ -19,7 +19,7 @@ from PerspicaLib.core.units import conversion_factors, missing_for
 from PerspicaLib.core.volume import DynamicVolume, Image
 
 # No module has a kind of file of its own in these formats, so none needs to be loaded and asked.
-_ONLY_IMAGES = ("NIfTI", "DICOM", "Concorde", "ECAT7")
+_ONLY_IMAGES = ("NIfTI", "DICOM", "Concorde", "ECAT7", "MGH")
 _LONGEST_LIST = 8
 
 

@@ -46,7 +46,7 @@ class ScanOverrides(Settings):
         None, "What the input is already corrected to: the scan's start, the injection, or nothing."
     )
     frame_durations: tuple[float, ...] = setting(
-        (), "One for each frame, or one for all.", unit="s", above=0
+        (), "One for each frame, or one for all. 3x60 is 60 60 60.", unit="s", above=0
     )
     frame_starts: tuple[float, ...] = setting(
         (), "One for each frame, or the first one's where there are no gaps.", unit="s"

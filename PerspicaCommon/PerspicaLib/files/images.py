@@ -14,6 +14,7 @@ from PerspicaLib.files.formats.concorde_writer import write_concorde
 from PerspicaLib.files.formats.detect import detect, header_of
 from PerspicaLib.files.formats.ecat import read_ecat
 from PerspicaLib.files.formats.metaimage import read_metaimage, write_metaimage
+from PerspicaLib.files.formats.mgh import read_mgh
 from PerspicaLib.files.formats.nifti import nifti_frame_count, read_nifti, write_nifti
 from PerspicaLib.files.formats.nrrd import read_nrrd
 from PerspicaLib.files.formats.nrrd_writer import write_nrrd
@@ -28,6 +29,7 @@ _READERS: dict[str, Callable[[Path], Image]] = {
     "MetaImage": read_metaimage,
     "Concorde": read_concorde,
     "ECAT7": read_ecat,
+    "MGH": read_mgh,
     "Interfile": read_interfile_image,
 }
 _WRITERS: dict[str, Callable[[Path, Image], None]] = {
@@ -78,7 +80,7 @@ def read_volume(path: PathLike) -> Volume:
 
 
 def format_of(path: PathLike) -> str | None:
-    """One of NIfTI, NRRD, MetaImage, Concorde, ECAT7, Interfile, DICOM and ITK, or `None`.
+    """One of NIfTI, NRRD, MetaImage, Concorde, ECAT7, MGH, Interfile, DICOM and ITK, or `None`.
 
     It reads only the start of the file, and never raises.
     """
@@ -118,16 +120,24 @@ def write_image(
     record = with_history(record or Record("write"), image)
     with replacing(path) as temporary:
         writer(temporary, reporting(image, progress, "Writing"))
+        _refuse_foreign_companions(temporary, path)
         text = record_text(path, record, sidecar_fields(image))
         temporary.with_name(record_path(path).name).write_bytes(text.encode("utf-8"))
         progress.update(1.0)
+
+
+def _refuse_foreign_companions(temporary: Path, path: Path) -> None:
+    """A new scan.hv brings a scan.v, which may be the very ECAT file that it was made from."""
+    companions = (path.with_name(written.name) for written in temporary.parent.iterdir())
+    if not path.exists() and (taken := next((p for p in companions if p.exists()), None)):
+        raise PerspicaError(f"Writing {path} would replace {taken.name}. Choose another name.")
 
 
 def _unknown(path: Path) -> PerspicaError:
     if path.suffix.lower() in (".img", ".raw"):
         header = path.name + ".hdr" if path.suffix.lower() == ".img" else path.stem + ".mhd"
         return PerspicaError(f"{path} has no header. Put {header} beside it.")
-    if path.name.lower().endswith((*IMAGE_ENDINGS, ".hdr", ".v", ".dcm")):
+    if path.name.lower().endswith((*IMAGE_ENDINGS, ".hdr", ".v", ".dcm", ".mgz", ".mgh")):
         return PerspicaError(f"{path} is damaged, or is not the image that its name says it is.")
     return PerspicaError(
         f"{path} is not an image. Give NIfTI, NRRD, MetaImage, DICOM, Concorde, ECAT 7 or "

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from PerspicaLib.panel.base import PanelBase
 
 _FILES = (
-    "PET images (*.nii *.nii.gz *.nrrd *.nhdr *.mha *.mhd *.img *.hdr *.v *.hv *.dcm *.ima *.zip);;"
-    "All files (*)"
+    "PET images (*.nii *.nii.gz *.nrrd *.nhdr *.mha *.mhd *.img *.hdr *.v *.hv *.mgz *.dcm *.ima "
+    "*.zip);;All files (*)"
 )
 
 

@@ -26,7 +26,9 @@ _KEYWORDS = """
     PatientWeight PatientSize PatientSex PatientPosition RadiopharmaceuticalInformationSequence
     RealWorldValueMappingSequence SharedFunctionalGroupsSequence PerFrameFunctionalGroupsSequence
 """
-WANTED = [*_KEYWORDS.split(), GE_SCAN_TIME, PHILIPS_SUV_FACTOR, PHILIPS_ACTIVITY_FACTOR]
+_PRIVATE = (GE_SCAN_TIME, PHILIPS_SUV_FACTOR, PHILIPS_ACTIVITY_FACTOR)
+# As tags, or pydicom looks each keyword up again for every file.
+WANTED = [*map(Tag, _KEYWORDS.split()), *map(Tag, _PRIVATE)]
 _GROUPS = (
     "FrameContentSequence",
     "PlanePositionSequence",

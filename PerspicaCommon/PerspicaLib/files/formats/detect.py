@@ -6,6 +6,7 @@ from PerspicaLib.files.dicom.choice import is_dicom
 from PerspicaLib.files.formats.concorde_header import is_concorde
 from PerspicaLib.files.formats.ecat import is_ecat
 from PerspicaLib.files.formats.metaimage import is_metaimage
+from PerspicaLib.files.formats.mgh import is_mgh
 from PerspicaLib.files.formats.nifti import is_nifti
 from PerspicaLib.files.formats.nrrd import is_nrrd
 from PerspicaLib.files.formats.raw import first_bytes
@@ -46,6 +47,8 @@ def detect(path: Path) -> str | None:
     if path.is_dir():
         return "DICOM"
     start = first_bytes(path, _START_BYTES)
+    if is_mgh(path, start):
+        return "MGH"
     for name, test in (
         ("NIfTI", is_nifti),
         ("ECAT7", is_ecat),

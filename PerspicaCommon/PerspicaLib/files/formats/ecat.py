@@ -29,9 +29,8 @@ def is_ecat(start: bytes) -> bool:
 
 
 def read_ecat(path: Path) -> Image:
-    with path.open("rb") as stream:
-        gzipped = stream.read(2) == raw.GZIP_MAGIC
-    main, frames, blocks, order = _read_headers(path, gzipped)
+    source = raw.bytes_of(path)
+    main, frames, blocks, order = _read_headers(path, isinstance(source, raw.DeflatedBytes))
     layouts = {_layout(frame) for frame in frames}
     shape, spacing, code = layouts.pop()
     raw.check_sizes(path, shape)
@@ -40,7 +39,6 @@ def read_ecat(path: Path) -> Image:
             f"The frames of {path} differ in size, or are of a VAX data type. Convert it to NIfTI."
         )
     dtype = np.dtype(order + _TYPES[code])
-    source = (raw.DeflatedBytes if gzipped else raw.Bytes)(path)
     source.require(max(blocks) * _BLOCK + math.prod(shape) * dtype.itemsize)
     facts, timing = _facts(path, main, frames), _timing(frames)
     calibration = float(main["ecat_calibration_factor"])

@@ -146,9 +146,8 @@ def _data(path: Path, header: Any) -> tuple[raw.Bytes, int]:
         if found is None:
             raise PerspicaError(f"{path} has no {stem}.img beside it. Copy both files.")
         path = found
-    with path.open("rb") as stream:
-        gzipped = stream.read(3) == raw.GZIP_MAGIC + b"\x08" and path.suffix.lower() != ".img"
-    return (raw.DeflatedBytes if gzipped else raw.Bytes)(path), int(offset)
+    # Bare voxels may begin like gzip by chance.
+    return (raw.Bytes if path.suffix.lower() == ".img" else raw.bytes_of)(path), int(offset)
 
 
 def _scaled(stored: np.ndarray, header: Any) -> np.ndarray:

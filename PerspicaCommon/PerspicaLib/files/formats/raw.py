@@ -136,6 +136,13 @@ class DeflatedBytes(Bytes):
         return piece
 
 
+def bytes_of(path: Path) -> Bytes:
+    """The content of a file that may be gzipped as a whole."""
+    with path.open("rb") as stream:
+        gzipped = stream.read(3) == GZIP_MAGIC + b"\x08"
+    return DeflatedBytes(path) if gzipped else Bytes(path)
+
+
 def first_bytes(path: Path, count: int) -> bytes:
     """Up to `count` bytes from the start of a file, decompressed if it is gzipped."""
     with path.open("rb") as stream:
