@@ -68,7 +68,8 @@ def curves(
         write_curves_text(text, [measured], pet.name)
     write_curves_csv(out, [measured], record)
     found = [region.name for region in regions]
+    frames = "1 frame" if image.frame_count == 1 else f"{image.frame_count} frames"
     return Outcome(
-        f"Wrote {out}: {len(found)} regions, {image.frame_count} frames, in {measured.units}.",
+        f"Wrote {out}: {len(found)} curves of {frames}, in {measured.units}.",
         {"curves": out, "organs": found, "frames": image.frame_count, **measured.as_dict()},
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from OrganFitterLib.core.organs import OrganTable
-from OrganFitterLib.core.voxels import positions, some, voxels_by_label
+from OrganFitterLib.core.voxels import positions, radius_of, some, voxels_by_label
 from PerspicaLib.core.volume import Volume
 
 _POINTS_PER_ORGAN = 2000
@@ -23,6 +23,10 @@ class Shape:
     volume_mm3: float
     centre: np.ndarray
     points: np.ndarray
+
+    @property
+    def radius_mm(self) -> float:
+        return radius_of(self.points)
 
     @property
     def reach_mm(self) -> float:
@@ -51,8 +55,7 @@ class Atlas:
     @functools.cached_property
     def size(self) -> float:
         """Its length as a multiple of a mouse's. Every distance in the fit scales with it."""
-        radius = np.sqrt(self.whole.points.var(axis=0).sum())
-        return max(float(radius), self.labels.grid.spacing.max()) / _MOUSE_RADIUS_MM
+        return max(self.whole.radius_mm, self.labels.grid.spacing.max()) / _MOUSE_RADIUS_MM
 
     @functools.cached_property
     def to_body(self) -> np.ndarray:

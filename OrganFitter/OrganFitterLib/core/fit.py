@@ -8,13 +8,14 @@ import numpy as np
 
 from OrganFitterLib.core import review
 from OrganFitterLib.core.atlas import Atlas
+from OrganFitterLib.core.labelling import keep_to, paint_picks, table_with
 from OrganFitterLib.core.legend import LEGEND_KEY, Legend
-from OrganFitterLib.core.organs import BODY, Organ, OrganTable, Status, colour_for
+from OrganFitterLib.core.organs import BODY, OrganTable, Status
 from OrganFitterLib.core.picks import Pick, region_mask, within
 from OrganFitterLib.core.placement import Placement
 from OrganFitterLib.core.settings import FitSettings
 from OrganFitterLib.core.thesis_fit import ThesisPlacement, fit_thesis, thesis_scales
-from OrganFitterLib.core.voxels import inside, positions, voxels_by_label
+from OrganFitterLib.core.voxels import inside, union_of, voxels_by_label
 from OrganFitterLib.core.warp_fit import fit_warp
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
@@ -24,9 +25,7 @@ from PerspicaLib.core.scan import ScanFacts
 from PerspicaLib.core.volume import Volume
 
 _BYTES_PER_VOXEL = 24
-_FIRST_FREE_VALUE = 200
 _POINTS_PER_STATUS = 400
-_MAY_BE_COLD = ("lungs", "brain")  # Under thin skin they can pass for air, and are not trimmed.
 _WHOLLY_SEEN = 0.99
 
 
@@ -79,6 +78,7 @@ def fit_organs(
     steering, extra, body = _sort_picks(within(picks, region), atlas, grid)
     allowed = None if region is None else region_mask(region, grid)
     review.check_picks(steering, atlas)
+    review.check_groups(steering, atlas, grid)
     placement: Placement
     if settings.method == "thesis":
         placement = fit_thesis(steering, grid, atlas, settings, progress.part(0, 0.5))
@@ -86,11 +86,11 @@ def fit_organs(
         placement = fit_warp(image, steering, atlas, settings, allowed, body)
     review.check_pose(placement, atlas, settings, image.facts)
     progress.update(0.5, "Labelling")
-    table = _table_with(atlas.table, extra)
+    table = table_with(atlas.table, extra)
     labels = placement.paint(grid).astype(np.min_scalar_type(max(o.value for o in table)))
     placed = voxels_by_label(labels)
-    _keep_to(labels, body or placement.outline, allowed, table)
-    _paint_picks(labels, [*extra, *steering], table, placement, grid)
+    keep_to(labels, body or placement.outline, allowed, table)
+    paint_picks(labels, [*extra, *steering], table, placed, grid)
     progress.update(0.8, "Checking the organs")
     findings = _findings(labels, placed, table, [*extra, *steering], atlas, placement, grid, region)
     review.summarise({finding.name: finding.doubts for finding in findings})
@@ -127,55 +127,6 @@ def _sort_picks(
     return steering, extra, Volume(mask, grid.ijk_to_ras)
 
 
-def _table_with(table: OrganTable, extra: Sequence[Pick]) -> OrganTable:
-    organs = list(table)
-    for pick in extra:
-        used = {organ.value for organ in organs}
-        value = pick.value
-        if value is None or value in used:
-            value = max(_FIRST_FREE_VALUE, max(used) + 1)
-        organs.append(Organ(value, pick.name, colour_for(value)))
-    return OrganTable(tuple(organs), table.groups)
-
-
-def _keep_to(
-    labels: np.ndarray, outline: Volume | None, allowed: np.ndarray | None, table: OrganTable
-) -> None:
-    if outline is not None:
-        tissue = outline.array > 0
-        cold = [value for name in _MAY_BE_COLD for value in table.values(name)]
-        labels[~tissue & ~np.isin(labels, cold)] = 0
-        if body := table.named(BODY):
-            labels[tissue & (labels == 0)] = body.value
-    if allowed is not None:
-        labels[~allowed] = 0
-
-
-def _paint_picks(
-    labels: np.ndarray, picks: Sequence[Pick], table: OrganTable, placement: Placement, grid: Grid
-) -> None:
-    """A picked organ replaces the placed one. A picked group is shared out among its members."""
-    replaced = [value for pick in picks for value in table.values(pick.name)]
-    labels[np.isin(labels, replaced)] = (*table.values(BODY), 0)[0]
-    for pick in sorted(picks, key=lambda pick: (pick.name not in table.groups, -pick.volume_mm3)):
-        if members := table.groups.get(pick.name):
-            np.put(labels, pick.voxels, _share_out(pick, members, table, placement, grid))
-        else:
-            np.put(labels, pick.voxels, table.values(pick.name))
-
-
-def _share_out(
-    pick: Pick, members: Sequence[str], table: OrganTable, placement: Placement, grid: Grid
-) -> np.ndarray:
-    """For each voxel of a picked group, the value of the nearest member."""
-    from scipy.spatial import KDTree  # Slow to import, and most fits have no group.
-
-    clouds = [placement.to_scan(member, 2000) for member in members]
-    values = np.repeat([table.values(member)[0] for member in members], [len(c) for c in clouds])
-    shift = pick.centre - placement.to_scan(pick.name, 2000).mean(axis=0)
-    return values[KDTree(np.concatenate(clouds) + shift).query(positions(pick.voxels, grid))[1]]
-
-
 def _findings(
     labels: np.ndarray,
     placed: Mapping[int, np.ndarray],
@@ -191,7 +142,7 @@ def _findings(
     span = review.span_of([name for name in picked if name in atlas.table.names], atlas)
     findings = []
     for name in [*(organ.name for organ in table), *(g for g in table.groups if g in picked)]:
-        voxels, before = (_union(found, table.values(name)) for found in (final, placed))
+        voxels, before = (union_of(found, table.values(name)) for found in (final, placed))
         dice, doubts = None, review.size_doubts(voxels, grid)
         if pick := picked.get(name):
             status = Status.PICKED if voxels.size else Status.UNSEEN
@@ -209,10 +160,6 @@ def _findings(
                 doubts += (review.LOST,)
         findings.append(Finding(name, status, len(voxels) * grid.voxel_mm3, dice, doubts))
     return tuple(findings)
-
-
-def _union(voxels: Mapping[int, np.ndarray], values: Sequence[int]) -> np.ndarray:
-    return np.concatenate([voxels.get(value, np.zeros(0, np.intp)) for value in values])
 
 
 def _measures(

@@ -8,17 +8,29 @@ import numpy as np
 
 from OrganFitterLib.core.atlas import Atlas, Shape
 from OrganFitterLib.core.hills import Hills, Index, connected
+from OrganFitterLib.core.organs import BODY
 from OrganFitterLib.core.picks import Pick, make_pick, region_mask
 from OrganFitterLib.core.settings import PickSettings
-from OrganFitterLib.core.voxels import box_around, box_grid, inside, positions, voxels_in_box
+from OrganFitterLib.core.voxels import (
+    box_around,
+    box_grid,
+    inside,
+    positions,
+    radius_of,
+    voxels_in_box,
+)
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
 
-# A region leaks when it has this many times the volume of the atlas's organ.
-_LEAK_FACTOR = 3.0
-_TOLERATED_MM3 = 60.0  # Blur alone makes a small hot organ this large.
+# A region leaks past these multiples of the atlas's organ in volume, or in radius. The radius tells
+# of a thin leak into a neighbour. A raised threshold brings it down to the second pair.
+_LEAKING = (2.0, 1.4)
+_CONTAINED = (1.3, 1.2)
+_FULLEST = {"bladder": 2.5}  # In volume, against the atlas's.
+_BLURRED = (30.0, 1.6)  # Blur alone makes a small hot organ this large, in mm3 and mm.
+_PART_SHARE = 1 / 3
 _THRESHOLD_STEP = 0.05
 _NEAR_MM = 1.0
 _SPECK_SHARE = 0.05
@@ -31,6 +43,30 @@ class Click:
     organ: str
     position: tuple[float, ...]
     minimum: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class _Size:
+    """How large an organ's region on `grid` may be."""
+
+    volume_mm3: float
+    radius_mm: float
+    grid: Grid
+
+    @classmethod
+    def of(cls, name: str, atlas: Atlas, grid: Grid) -> "_Size":
+        organ, fullest = atlas.shape(name), _FULLEST.get(name, 1)
+        return cls(
+            max(fullest * organ.volume_mm3, _BLURRED[0] * atlas.size**3),
+            max(fullest ** (1 / 3) * organ.radius_mm, _BLURRED[1] * atlas.size),
+            grid,
+        )
+
+    def holds(self, mask: np.ndarray, factors: tuple[float, float] = _LEAKING) -> bool:
+        voxels = np.flatnonzero(mask)
+        if len(voxels) * self.grid.voxel_mm3 > factors[0] * self.volume_mm3:
+            return False
+        return radius_of(positions(voxels, self.grid)) <= factors[1] * self.radius_mm
 
 
 def grow_picks(
@@ -46,6 +82,8 @@ def grow_picks(
     clicked: dict[str, list[tuple[float, ...]]] = {}
     for click in clicks:
         name = atlas.table.require(click.organ)
+        if name == BODY:
+            raise PerspicaError("The body cannot be clicked: the fit finds it. Click its organs.")
         voxels = _grow(image, replace(click, organ=name), atlas, settings, region)
         grown[name] = np.union1d(grown.get(name, voxels), voxels)
         clicked.setdefault(name, []).append(click.position)
@@ -85,19 +123,20 @@ def _grow(
     grid, values = box_grid(image.grid, box), image.array[box]
     allowed = np.ones(grid.shape, bool) if region is None else region_mask(region, grid)
     allowed[_voxel_at(click.position, grid)] = True
-    limit_mm3 = max(_LEAK_FACTOR * organ.volume_mm3, _TOLERATED_MM3 * atlas.size**3)
+    size = _Size.of(click.organ, atlas, grid)
     if click.minimum is None:
         smooth = np.where(allowed, blur(values, settings.smoothing, grid), -np.inf)
-        mask = _one_click(Hills(smooth), grid, click, organ, limit_mm3, settings)
+        mask = _one_click(Hills(smooth), click, organ, size, settings)
     else:
         mask = _two_clicks(values, allowed, grid, click.organ, click.position, click.minimum)
-    _doubt_size(click.organ, mask.sum() * grid.voxel_mm3, organ, limit_mm3)
+    _doubt_size(click.organ, mask, organ, size)
     return voxels_in_box(mask, box, image.grid)
 
 
-def _doubt_size(name: str, found_mm3: float, organ: Shape, limit_mm3: float) -> None:
+def _doubt_size(name: str, mask: np.ndarray, organ: Shape, size: _Size) -> None:
+    found_mm3 = mask.sum() * size.grid.voxel_mm3
     sizes = f"it has {found_mm3:.0f} mm3, and the atlas's has {organ.volume_mm3:.0f}"
-    if found_mm3 > limit_mm3:
+    if not size.holds(mask):
         warn(f"The region of {name} leaks: {sizes}. Raise the threshold, or pick on other frames.")
     elif found_mm3 < _SPECK_SHARE * organ.volume_mm3:
         warn(f"The region of {name} is a speck: {sizes}. Check the click, or lower the threshold.")
@@ -134,19 +173,18 @@ def _two_clicks(
 
 
 def _one_click(
-    hills: Hills, grid: Grid, click: Click, organ: Shape, limit_mm3: float, settings: PickSettings
+    hills: Hills, click: Click, organ: Shape, size: _Size, settings: PickSettings
 ) -> np.ndarray:
-    summit, first = _first_region(hills, grid, click, organ, settings.threshold)
-    mask, first_mm3 = first, first.sum() * grid.voxel_mm3
-    if settings.stop_leaks and first_mm3 > limit_mm3:
+    grid = size.grid
+    peak, mask = _first_region(hills, click, organ, size, settings.threshold)
+    if settings.stop_leaks and not size.holds(mask):
         for share in np.arange(settings.threshold, 0.96, _THRESHOLD_STEP)[1:]:
-            smaller = hills.above_share(summit, share)
-            if smaller.sum() * grid.voxel_mm3 <= limit_mm3 / 2:
-                mask = smaller
+            if size.holds(smaller := hills.above_share(peak, share), _CONTAINED):
                 warn(
                     f"The region of {click.organ} leaks at a threshold of {settings.threshold:g} "
-                    f"({first_mm3:.0f} mm3), so {share:.2f} was used. Check it."
+                    f"({mask.sum() * grid.voxel_mm3:.0f} mm3), so {share:.2f} was used. Check it."
                 )
+                mask = smaller
                 break
     if not mask[box_around(np.array(click.position), grid, _NEAR_MM)].any():
         warn(
@@ -157,9 +195,15 @@ def _one_click(
 
 
 def _first_region(
-    hills: Hills, grid: Grid, click: Click, organ: Shape, share: float
+    hills: Hills, click: Click, organ: Shape, size: _Size, share: float
 ) -> tuple[Index, np.ndarray]:
-    """The summit that stands for the click, and its region."""
+    """The peak that stands for the click, and its region."""
+
+    def region_of(summit: Index) -> tuple[Index, np.ndarray]:
+        peak = hills.peak(summit, share, size.holds)
+        return peak, hills.above_share(peak, share)
+
+    grid = size.grid
     start = _voxel_at(click.position, grid)
     summit = hills.climb(start)
     if hills.values[summit] <= 0:
@@ -167,12 +211,12 @@ def _first_region(
             f"There is no activity at the click for {click.organ}. Click inside the organ, or "
             "pick on frames that show it."
         )
-    found = [(summit, hills.above_share(summit, share))]
+    found = [region_of(summit)]
     # The click may lie in the glow of a hotter neighbour, which the climb then reached instead.
-    if found[0][1].sum() * grid.voxel_mm3 < organ.volume_mm3 / _LEAK_FACTOR:
+    if found[0][1].sum() * grid.voxel_mm3 < _PART_SHARE * organ.volume_mm3:
         lower = hills.summit_near(start, grid.spacing[::-1], share * hills.values[summit])
         if lower and not found[0][1][start]:
-            found.append((lower, hills.above_share(lower, share)))
+            found.append(region_of(lower))
     return min(found, key=lambda f: abs(np.log(f[1].sum() * grid.voxel_mm3 / organ.volume_mm3)))
 
 

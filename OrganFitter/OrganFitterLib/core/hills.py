@@ -1,6 +1,7 @@
 """An image as a landscape: its summits, and the regions around them."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +9,8 @@ from scipy import ndimage
 Index = tuple[int, ...]
 
 _LEVEL = 1.001  # Ground this level counts as a summit: a smooth organ may have no other.
-_HEIGHTS_TRIED = 12
+_PEAKS_TRIED = 12
+_HALVINGS = 6
 _NEAR_MM = 7.0
 
 
@@ -39,25 +41,43 @@ class Hills:
         unlike = np.abs(np.log(self.values[tuple(summits.T)] / self.values[here]))
         return tuple(summits[np.where(distances <= 1, unlike + distances / 2, np.inf).argmin()])
 
-    def above_share(self, summit: Index, share: float) -> np.ndarray:
-        """The region above a share of the organ's peak, without the flanks of hotter neighbours.
+    def peak(self, summit: Index, share: float, fits: Callable[[np.ndarray], bool]) -> Index:
+        """The organ's peak, which is the same from each of the many summits that noise gives it.
 
-        Noise gives an organ many summits. Its peak is the highest whose own region holds the given
-        summit, so that every click inside the organ gives the same region.
+        It is the highest summit whose own region holds this one, and that joins it before their
+        common ground outgrows the organ.
         """
         values, own = self.values, self.values[summit]
-        mask = connected(values >= share * own, summit)
-        heights = np.unique(
-            values[mask & self._summits & (values >= own) & (share * values <= own)]
-        )
-        tried = np.unique(np.geomspace(1, len(heights), _HEIGHTS_TRIED).round().astype(int))
-        for height in heights[-tried]:
-            mask = connected(values >= share * height, summit)
-            if (values[mask & self._summits] == height).any():
-                break
-        if values[mask].max() > height:
-            mask = connected(mask & (self._summit_heights(mask) <= height), summit)
+        near = self._summits & self._widest(summit, share * own, fits)
+        found = np.argwhere(near & (values > own) & (share * values <= own))
+        found = found[np.argsort(-values[tuple(found.T)], kind="stable")]
+        if len(found):
+            tried = np.unique(np.geomspace(1, len(found), _PEAKS_TRIED).round().astype(int))
+            for higher in map(tuple, found[tried - 1].tolist()):
+                if connected(values >= share * values[higher], summit)[higher]:
+                    return higher
+        return summit
+
+    def above_share(self, peak: Index, share: float) -> np.ndarray:
+        """The region above a share of a peak, without the flanks of hotter neighbours."""
+        height = self.values[peak]
+        mask = connected(self.values >= share * height, peak)
+        if self.values[mask].max() > height:
+            mask = connected(mask & (self._summit_heights(mask) <= height), peak)
         return mask
+
+    def _widest(self, here: Index, low: float, fits: Callable[[np.ndarray], bool]) -> np.ndarray:
+        """The largest region around here that fits, of those above `low`."""
+        if fits(mask := connected(self.values >= low, here)):
+            return mask
+        high, widest = self.values[here], np.zeros_like(mask)
+        for _ in range(_HALVINGS):
+            level = (low + high) / 2
+            if fits(mask := connected(self.values >= level, here)):
+                high, widest = level, mask
+            else:
+                low = level
+        return widest
 
     def _summit_heights(self, mask: np.ndarray) -> np.ndarray:
         """For each voxel of the mask, the height at which the steepest path from it ends."""

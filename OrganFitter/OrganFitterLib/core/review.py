@@ -11,7 +11,7 @@ from OrganFitterLib.core.picks import Pick
 from OrganFitterLib.core.placement import Placement
 from OrganFitterLib.core.pose import letter_of, turn_by
 from OrganFitterLib.core.settings import FitSettings
-from OrganFitterLib.core.voxels import indices
+from OrganFitterLib.core.voxels import indices, positions, radius_of, some
 from OrganFitterLib.core.warp_fit import misfit
 from PerspicaLib.core.errors import warn
 from PerspicaLib.core.grid import Grid, transform_points
@@ -37,6 +37,7 @@ _MIN_SHARE_INSIDE = 0.7
 _CLEARLY_LIKELIER = 8.0  # In misfit, which is twice a log-likelihood: 55 to 1.
 _MISFIT_PER_FREEDOM = 8.0
 _MAX_PICKS_TO_SWAP = 16
+_MIN_GROUP_RADIUS = 0.6
 _PLAUSIBLE_SIZES = (0.6, 1.6)
 
 
@@ -62,6 +63,18 @@ def check_picks(picks: Sequence[Pick], atlas: Atlas) -> None:
         warn("The picks do not lie as the atlas's organs do. Check each one's name and place.")
 
 
+def check_groups(picks: Sequence[Pick], atlas: Atlas, grid: Grid) -> None:
+    """One kidney picked as "kidneys" would pull the whole atlas to its side."""
+    for pick in picks:
+        if pick.name in atlas.table.groups and pick.voxels.size and not pick.cut:
+            radius = radius_of(positions(some(pick.voxels, 2000), grid))
+            if radius < _MIN_GROUP_RADIUS * atlas.shape(pick.name).radius_mm:
+                warn(
+                    f"The pick of {pick.name} spans only a part of that group, and the fit takes "
+                    "it for the whole. Pick all of it, or pick its members by their own names."
+                )
+
+
 def position_found(placement: Placement, facts: ScanFacts) -> str:
     """The DICOM code nearest to how the fitted animal lies in the scanner."""
     mirror = np.diag([-1.0 if axis in facts.flipped else 1.0 for axis in "RAS"])
@@ -79,7 +92,7 @@ def check_pose(placement: Placement, atlas: Atlas, settings: FitSettings, facts:
         )
     largest = max(atlas.table, key=lambda organ: atlas.shape(organ.name).volume_mm3).name
     clouds = placement.to_scan(largest, 400), atlas.shape(largest).points[:400]
-    spreads = [np.sqrt(points.var(axis=0).sum()) for points in clouds]
+    spreads = [radius_of(points) for points in clouds]
     if spreads[1] and not _PLAUSIBLE_SIZES[0] < spreads[0] / spreads[1] < _PLAUSIBLE_SIZES[1]:
         warn(
             f"The fit makes the animal {spreads[0] / spreads[1]:.2g} times as long as the atlas. "

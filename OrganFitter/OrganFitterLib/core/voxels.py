@@ -1,6 +1,7 @@
 """Sets of voxels, held as sorted indices into the flattened array."""
 
 import itertools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,11 @@ def voxels_by_label(labels: np.ndarray) -> dict[int, np.ndarray]:
     return {int(flat[part[0]]): part for part in parts if part.size}
 
 
+def union_of(by_label: Mapping[int, np.ndarray], values: Sequence[int]) -> np.ndarray:
+    """The voxels of these labels, one label after the other."""
+    return np.concatenate([by_label.get(value, np.zeros(0, np.intp)) for value in values])
+
+
 def indices(voxels: np.ndarray, grid: Grid) -> np.ndarray:
     """The (i, j, k) of each voxel."""
     return np.stack(np.unravel_index(voxels, grid.shape)[::-1], axis=-1)
@@ -56,6 +62,11 @@ def indices(voxels: np.ndarray, grid: Grid) -> np.ndarray:
 
 def positions(voxels: np.ndarray, grid: Grid) -> np.ndarray:
     return grid.to_ras(indices(voxels, grid))
+
+
+def radius_of(points: np.ndarray) -> float:
+    """The root mean square distance from their centre."""
+    return float(np.sqrt(points.var(axis=0).sum()))
 
 
 def some(items: np.ndarray, count: int) -> np.ndarray:

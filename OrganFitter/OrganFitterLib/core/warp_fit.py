@@ -19,9 +19,15 @@ from PerspicaLib.core.grid import Grid, transform_points
 from PerspicaLib.core.volume import Volume
 
 # How far, in mm, a pick's centre strays from where its surroundings put it: across and along the
-# body. The bladder's centre travels toward the head as it fills.
+# body. The kidneys shift against each other, and the bladder travels toward the head as it fills.
 _SPREAD_MM = (0.7, 0.7, 0.7)
-_SPREADS_MM = {"bladder": (1.5, 1.5, 4.0), "testes": (2.0, 2.0, 4.0), "bones": (3.0, 3.0, 8.0)}
+_SPREADS_MM = {
+    "kidney_right": (1.2, 1.2, 1.2),
+    "kidney_left": (1.2, 1.2, 1.2),
+    "bladder": (1.5, 1.5, 4.0),
+    "testes": (2.0, 2.0, 4.0),
+    "bones": (3.0, 3.0, 8.0),
+}
 _CUT_SPREAD_MM = 2.5
 _OUTLINE_ROUNDS = 5
 _MIN_OUTLINE_DICE = 0.65
