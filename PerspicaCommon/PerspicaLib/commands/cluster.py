@@ -1,5 +1,6 @@
 """Spreading tasks over dask.distributed: local workers, or an existing scheduler's."""
 
+import collections
 import functools
 import importlib.util
 import logging
@@ -70,7 +71,20 @@ class Cluster:
         alone = self._settings.workers == 1 or not importlib.util.find_spec("distributed")
         if _one_task.locked() or (alone and not self._settings.scheduler):
             return map(work, items)
-        return map(_result, [self.submit(work, item) for item in items])
+        return self._map_in_turn(work, items)
+
+    def _map_in_turn(self, work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """Only a few tasks for each worker wait at a time, since items and results may be large."""
+        import dask
+
+        waiting: collections.deque[Any] = collections.deque()
+        for item in items:
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"}):
+                waiting.append(self.submit(work, item))
+            if len(waiting) > 8 + 2 * len(self.client.nthreads()):
+                yield _result(waiting.popleft())
+        while waiting:
+            yield _result(waiting.popleft())
 
     @functools.cached_property
     def client(self) -> Any:
