@@ -7,9 +7,12 @@ import shutil
 import numpy as np
 import pytest
 
+from AnatomyMAPLib.core.settings import StudySettings
 from AnatomyMAPLib.core.simulate import translation
+from AnatomyMAPLib.core.study import run_study
 from AnatomyMAPLib.files.transforms import write_transform
 from helpers.amap_cases import median_grey, small_anatomy, small_labels, small_pet
+from helpers.dask_cluster import dask_cluster
 from PerspicaLib.core.brain import generate_brain
 from PerspicaLib.core.scan import Timing
 from PerspicaLib.core.volume import DynamicVolume, Volume
@@ -111,9 +114,13 @@ def test_register_and_segment_lead_from_a_t1_to_a_correction(perspica, here):
     assert (result["gm_median"], result["wm_level"]) == pytest.approx((4, 1), rel=0.15)
 
 
-def test_a_study_writes_its_table_and_page(perspica, here):
-    words = ("--labels", "labels.nrrd", *QUICK, "--realisations", 2, "--workers", 1, "--json")
-    rows = perspica("amap", "study", "study", *words).json["rows"]
+def test_a_study_on_a_cluster_equals_one_run_here_and_writes_its_page(perspica, here):
+    words = ("--labels", "labels.nrrd", *QUICK, "--realisations", 6, "--json")  # 14 tasks.
+    with dask_cluster(here, 2) as (address, _):
+        rows = perspica("amap", "study", "study", *words, "--scheduler", address).json["rows"]
+    alone = run_study(small_anatomy(), StudySettings(voxel=4, views=24, counts=10, realisations=6))
+    for column, name in ((2, "recovery"), (3, "noise_sd")):
+        assert [r[name] for r in rows] == pytest.approx([r[column] for r in alone.rows], rel=1e-3)
     noise = [r["noise_sd"] for r in rows if r["region"] == "Grey matter" and "A-MAP" in r["method"]]
     assert len(noise) == 4
     assert noise == sorted(noise, reverse=True)  # The weights rise.

@@ -1,6 +1,8 @@
 """Interfile sinograms and images: real files, other layouts, and headers as people save them."""
 
+import dataclasses
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -153,7 +155,7 @@ def test_any_bad_value_is_read_or_refused_but_never_crashes(tmp_path_factory, li
         ("ECAT_931_projdata_template.hs", (64, 64, 48)),
         ("GE-Signa-PETMR_template.hs", (1981, 224, 357)),
         ("Siemens-mMR_template_span11.hs", (837, 252, 344)),
-        ("Utahscat600k_ca_seg4.hs", "known only by its name"),
+        ("Utahscat600k_ca_seg4.hs", (124, 96, 128)),
         ("PET_TOF_Interfile_header_Signa_PETMR.hs", "time-of-flight"),
         ("SPECT_Interfile_header.hs", "SPECT"),
         ("mMR_sinogram.s.hdr", "Siemens"),
@@ -167,6 +169,21 @@ def test_each_real_header_is_understood_or_refused_by_name(data, name, expected,
         expected = "only a template"
     with pytest.raises(PerspicaError, match=f": .*{expected}"):
         read_sinogram(path)
+
+
+@pytest.mark.parametrize("name", ["hrplus", "ecat931", "ecat953"])
+def test_a_scanner_that_is_only_named_has_the_dimensions_that_stir_writes(data, tmp_path, name):
+    full = data / f"brain/sinograms/{name}.hs"
+    sizes = r"(?im)^\s*(number of (rings|detectors)|.*(diameter|depth|between rings|bin size)).*\n"
+    short, removed = re.subn(sizes, "", full.read_text())
+    assert removed >= 6
+    (tmp_path / "old.hs").write_text(short)
+    shutil.copyfile(full.with_suffix(".s"), tmp_path / f"{name}.s")
+    found, written = (read_sinogram(path).geometry for path in (tmp_path / "old.hs", full))
+    assert dataclasses.astuple(found.scanner)[1:] == pytest.approx(
+        dataclasses.astuple(written.scanner)[1:], rel=1e-5
+    )
+    assert found.edges == pytest.approx(written.edges, rel=1e-5)
 
 
 def test_a_stir_image_is_centred_on_its_middle_pixel_and_plane(data):

@@ -30,7 +30,12 @@ from PerspicaLib.logic.scene import add_node, load_scene, save_scene
 from PerspicaLib.logic.segments import Segment, write_segments
 from PerspicaLib.logic.tables import read_table_node
 from PerspicaLib.logic.transforms import from_vtk_matrix, to_vtk_matrix
-from PerspicaLib.logic.volumes import image_from_node, node_from_image, volume_from_node
+from PerspicaLib.logic.volumes import (
+    image_from_node,
+    node_from_image,
+    shown_volume,
+    volume_from_node,
+)
 
 pytestmark = pytest.mark.usefixtures("scene")
 IMAGE = CorrectSettings(fwhm=6)
@@ -91,6 +96,10 @@ def test_transforms_are_honoured_and_the_result_lies_on_the_anatomy(how):
     assert grey.array[grey.array != 0] == pytest.approx(100, rel=0.02)
     assert grey.ijk_to_ras == pytest.approx(MOVE @ small_pet().ijk_to_ras)
     assert np.array_equal(slicer.util.arrayFromVolume(pet), small_pet().array)
+    before = volume_from_node(result.uncorrected)
+    assert before.grid.matches(grey.grid)
+    assert np.array_equal(before.array, small_pet().array)
+    assert (result.uncorrected is pet) == (how != "registration")
 
 
 def test_segments_are_sorted_by_name_and_give_regional_means(heard):
@@ -98,13 +107,14 @@ def test_segments_are_sorted_by_name_and_give_regional_means(heard):
     timing = Timing((0, 60), (60, 60))
     frames = np.array([small_pet(60, 30).array, small_pet().array])
     pet = node_from_image(DynamicVolume(frames, small_pet().ijk_to_ras, timing=timing), "PET")
-    result = Logic().correct(pet, Tissues(labels=regions), IMAGE)
+    shown_volume(pet).SetAndObserveTransformNodeID(transform(MOVE).GetID())
+    result = Logic().correct(pet, Tissues(labels=regions), IMAGE, registration=transform(np.eye(4)))
     assert result.wm_level == pytest.approx([30, 25], rel=0.02)
     assert image_from_node(result.composed).timing == timing
-    table = read_table_node(Logic().regional_means([pet, result.grey], regions))
+    table = read_table_node(Logic().regional_means([result.uncorrected, result.grey], regions))
     before, after = table["mean"][table["region"] == "ctx-rh-insula"].reshape(2, 2)
     assert after == pytest.approx([60, 100], rel=0.02)
-    assert before[1] < 75
+    assert 55 < before[1] < 75
     assert not heard
 
 

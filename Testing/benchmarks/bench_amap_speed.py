@@ -60,8 +60,16 @@ def projector_against_astra():
             second, _ = astra.create_backprojection(lines, strip)
             astra.data2d.delete([first, second])
 
+    # The same work: ASTRA's x and z run the other way, and its lengths are in pixels.
+    ours, peer = (
+        views.forward(packed)[..., 0] / 2,
+        astra.create_sino(image[-1, :, ::-1].copy(), strip)[1],
+    )
+    report(
+        "Difference from ASTRA (% RMS)", 100 * np.linalg.norm(ours - peer) / np.linalg.norm(peer)
+    )
     candidates = {"ours": lambda: views.adjoint(views.forward(packed)), "astra": theirs}
-    seconds = compare(candidates, rounds=1, clock=time.process_time)
+    seconds = compare(candidates, rounds=3, clock=time.process_time)
     report("Forward plus back projection (s)", seconds["ours"])
     report(
         f"Times as fast as ASTRA {astra.__version__}", seconds["astra"] / seconds["ours"], "≥ 10"

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from AnatomyMAPLib.core.amap import Estimate, Plan, Result, estimate
+from AnatomyMAPLib.core.boxes import Box, box_inside, box_of, sub_grid
 from AnatomyMAPLib.core.likelihood import ImageLikelihood, negative_shift
 from AnatomyMAPLib.core.priors import Weights
-from AnatomyMAPLib.core.regions import sub_grid
 from AnatomyMAPLib.core.settings import CorrectSettings
 from AnatomyMAPLib.core.tissues import Anatomy, Fractions, check_against_pet
 from PerspicaLib.core.blur import blur
@@ -19,8 +18,6 @@ from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.volume import Image, Volume
 
 DEFAULT_WEIGHT = 0.33
-
-_Box = tuple[slice, ...]
 
 
 def image_fwhm(settings: CorrectSettings) -> np.ndarray:
@@ -87,14 +84,9 @@ def _finite(array: np.ndarray) -> np.ndarray:
     return np.nan_to_num(array.astype(np.float32), False, 0, 0, 0)
 
 
-def _cropped(fractions: Fractions, margin: np.ndarray) -> tuple[_Box, Fractions]:
+def _cropped(fractions: Fractions, margin: np.ndarray) -> tuple[Box, Fractions]:
     grid = fractions.grid
-    (tight,) = ndimage.find_objects((fractions.brain + fractions.csf > 0.01).view(np.uint8))
-    extra = np.ceil(margin / grid.spacing).astype(int)[::-1]
-    box = tuple(
-        slice(max(side.start - more, 0), min(side.stop + more, size))
-        for side, more, size in zip(tight, extra, grid.shape, strict=True)
-    )
+    box = box_inside(grid, box_of(fractions.brain + fractions.csf > 0.01), margin)
     arrays = [array[box] for array in (fractions.grey, fractions.white, fractions.csf)]
     return box, Fractions(sub_grid(grid, box), *arrays)
 

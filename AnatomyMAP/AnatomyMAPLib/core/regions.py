@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from AnatomyMAPLib.core.boxes import box_around, box_inside, sub_grid
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.progress import SILENT, Progress
@@ -34,20 +35,6 @@ def label_regions(labels: Volume) -> dict[str, Volume]:
     }
 
 
-def sub_grid(grid: Grid, box: tuple[slice, ...]) -> Grid:
-    """The voxels of `box`, which may reach past the grid."""
-    matrix = grid.ijk_to_ras.copy()
-    matrix[:3, 3] = grid.to_ras([side.start for side in box[::-1]])
-    return Grid(tuple(side.stop - side.start for side in box), matrix)
-
-
-def box_around(grid: Grid, corners: np.ndarray) -> tuple[slice, ...]:
-    """The voxels of a grid's lattice that points in RAS span."""
-    indices = grid.to_ijk(corners)[:, ::-1]
-    low, high = np.floor(indices.min(axis=0) + 0.501), np.ceil(indices.max(axis=0) + 0.499)
-    return tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
-
-
 def regional_means(
     image: Image, regions: Mapping[str, Volume], skip_zeros: bool, progress: Progress = SILENT
 ) -> Iterator[tuple[Any, ...]]:
@@ -70,8 +57,7 @@ def regional_means(
 
 
 def _shares(mask: Volume, grid: Grid) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    spanned = zip(box_around(grid, mask.grid.corners), grid.shape, strict=True)
-    box = tuple(slice(max(side.start, 0), min(side.stop, size)) for side, size in spanned)
+    box = box_inside(grid, box_around(grid, mask.grid.corners))
     if any(side.stop <= side.start for side in box):
         return (np.zeros(0, int),) * 3, np.zeros(0)
     shares = resample(mask, sub_grid(grid, box), "average").array

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from AnatomyMAPLib.core.boxes import box_around, box_inside, box_of, sub_grid
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
@@ -106,6 +107,15 @@ class Anatomy:
 
     def on(self, grid: Grid) -> Fractions:
         """Averaged into the voxels of `grid`."""
+        # A head fills little of a whole-body scanner's image, and tilted grids are slow to average.
+        corners = np.concatenate([sub_grid(v.grid, box_of(v.array > 0)).corners for v in self.maps])
+        box = box_inside(grid, box_around(grid, corners), _SULCUS_MM + grid.spacing)
+        arrays = np.zeros((3, *grid.shape), np.float32)
+        if arrays[0][box].size:
+            arrays[:, *box] = self._averaged(sub_grid(grid, box))
+        return Fractions(grid, *arrays)
+
+    def _averaged(self, grid: Grid) -> tuple[np.ndarray, ...]:
         arrays = [resample(volume, grid, "average").array.clip(0, 1) for volume in self.maps]
         total = np.sum(arrays, axis=0)
         over = (total > 1.05).sum() / max(int((total > 0.5).sum()), 1)
@@ -116,7 +126,7 @@ class Anatomy:
             )
         grey, white, *rest = (array / np.maximum(total, 1) for array in arrays)
         csf = rest[0] if rest else (1 - grey - white).clip(0) * _enclosed(grey + white, grid)
-        return Fractions(grid, grey, white, csf)
+        return grey, white, csf
 
 
 def check_against_pet(anatomy: Anatomy, fractions: Fractions, pet: np.ndarray) -> None:

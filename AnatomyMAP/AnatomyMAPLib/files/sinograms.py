@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from AnatomyMAPLib.core.sinogram import Geometry, Scanner, Segment, Sinogram
+from AnatomyMAPLib.files import scanners
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.record import Record
 from PerspicaLib.files.interfile import (
@@ -26,12 +27,6 @@ MAX_AXIS = 4096
 _CALIBRATION = "perspica calibration (activity per count/s/mm)"
 _UNITS = "perspica activity units"
 _GEOMETRY = "Scanner geometry (BlocksOnCylindrical/Cylindrical/Generic)"
-_SCANNER_KEYS = (
-    "number of rings",
-    "number of detectors per ring",
-    "inner ring diameter (cm)",
-    "distance between rings (cm)",
-)
 _LOW, _HIGH = (f"{end} ring difference per segment" for end in ("minimum", "maximum"))
 
 
@@ -129,7 +124,7 @@ def describe_sinogram(path: Path) -> dict[str, Any] | None:
         "segments": len(geometry.segments),
         "planes_per_segment": [segment.planes for segment in geometry.segments],
         "arc_corrected": geometry.arc_bin_size is not None,
-        "bin_size_mm": np.diff(geometry.edges).max(),
+        "bin_size_mm": float(np.diff(geometry.edges).max()),
         "first_view_degrees": math.degrees(geometry.angles[0]),
         "position": read_facts(header).position,
         "duration_s": timing.duration_s[0] if timing else None,
@@ -158,14 +153,10 @@ def _read_layout(header: Header) -> tuple[Geometry, list[Segment], bool]:
     stored = _read_segments(header, f"matrix size [{2 if by_view else 3}]")
     if max(views, bins, *(segment.planes for segment in stored)) > MAX_AXIS:
         raise header.error(f"more than {MAX_AXIS} views, bins or planes are not supported.")
-    if missing := [key for key in _SCANNER_KEYS if key not in header]:
-        raise header.error(
-            "a scanner that is known only by its name is not supported. Add the keys "
-            f"{', '.join(map(repr, missing))} and, if it lacks that too, 'default bin size (cm)'."
-        )
+    header = scanners.with_scanner(header)
     corrections = header.word("applied corrections", "arccorrection")
     effective = "effective central bin size (cm)"
-    bin_key = effective if header.number(effective, 0) > 0 else "default bin size (cm)"
+    bin_key = effective if header.number(effective, 0) > 0 else scanners.BIN_SIZE
     arc = 10 * header.positive(bin_key) if "arccorrect" in corrections else None
     geometry = Geometry(_read_scanner(header, arc), tuple(sorted(stored)), views, bins, arc)
     scanner = geometry.scanner
@@ -220,17 +211,17 @@ def _read_segments(header: Header, planes_key: str) -> list[Segment]:
 
 
 def _read_scanner(header: Header, arc_bin_size: float | None) -> Scanner:
-    detectors = header.count("number of detectors per ring")
-    diameter = 10 * header.positive("inner ring diameter (cm)")
-    depth = 10 * max(header.number("average depth of interaction (cm)", 0), 0)
+    detectors = header.count(scanners.DETECTORS)
+    diameter = 10 * header.positive(scanners.DIAMETER)
+    depth = 10 * max(header.number(scanners.DEPTH, 0), 0)
     central_bin = arc_bin_size or (diameter / 2 + depth) * math.pi / detectors
     return Scanner(
         name=header.text("originating system", header.text("scanner type", "Unknown")),
-        rings=header.count("number of rings"),
+        rings=header.count(scanners.RINGS),
         detectors=detectors,
         diameter=diameter,
         interaction_depth=depth,
-        ring_spacing=10 * header.positive("distance between rings (cm)"),
-        bin_size=10 * max(header.number("default bin size (cm)", 0), 0) or central_bin,
+        ring_spacing=10 * header.positive(scanners.RING_SPACING),
+        bin_size=10 * max(header.number(scanners.BIN_SIZE, 0), 0) or central_bin,
         view_offset_degrees=header.number("view offset (degrees)", 0),
     )

@@ -19,6 +19,7 @@ from AnatomyMAPLib.logic.results import (
     Outputs,
     check_outputs,
     colour_as_pet,
+    lies_under,
     own_to_anatomy,
     store_image,
     store_result,
@@ -110,7 +111,13 @@ def correct_job(
         named = {**inputs, "registration": registration}
         record = Record("amap correct", named, settings, result.estimated)
         name = f"{pet.GetName()} {'A-MAP' if settings.method == 'amap' else 'MG'}"
-        return store_result(result, name, pet, record, outputs, registration)
+        stored = store_result(result, name, pet, record, outputs, registration)
+        if not registration or lies_under(pet, registration):
+            return stored
+        # The PET stays where it is, so a copy stands for it on the T1 and in regional means.
+        moved = Record("amap register", {"pet": pet, "registration": registration})
+        copy = store_image(image, f"{pet.GetName()} uncorrected", pet, moved, None, registration)
+        return with_uncorrected(stored, copy)
 
     return Job(
         "Correcting",

@@ -23,7 +23,8 @@ _PET_COLOURS = "vtkMRMLPETProceduralColorNodePET-Heat"
 class Outputs:
     """The composed image, pure grey matter, and an uncorrected image to compare them with.
 
-    The levels of white matter and CSF are one number each, or one for each frame.
+    All three lie on the anatomy. The levels of white matter and CSF are one number each, or one for
+    each frame.
     """
 
     composed: Any
@@ -43,7 +44,7 @@ def own_to_anatomy(pet: Any, registration: Any) -> np.ndarray:
             "Choose a linear one, or harden the warp on the tissue maps."
         )
     made_for = registration.GetNodeReference(REGISTERED_ROLE)
-    if made_for and made_for is not (sequence_of(pet) or pet):
+    if made_for not in (None, sequence_of(pet) or pet) and not lies_under(pet, registration):
         warn(
             f"'{registration.GetName()}' was made for '{made_for.GetName()}', not for "
             f"'{pet.GetName()}'. Register again, unless the two lie alike."
@@ -51,6 +52,11 @@ def own_to_anatomy(pet: Any, registration: Any) -> np.ndarray:
     matrix = vtk.vtkMatrix4x4()
     registration.GetMatrixTransformToWorld(matrix)
     return from_vtk_matrix(matrix)
+
+
+def lies_under(node: Any, transform: Any) -> bool:
+    shown = shown_volume(node)
+    return bool(shown) and shown.GetParentTransformNode() is transform
 
 
 def check_outputs(outputs: list[Any], inputs: list[Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from AnatomyMAPLib.core.regions import box_around, sub_grid
+from AnatomyMAPLib.core.boxes import box_around, sub_grid
 from AnatomyMAPLib.core.tissues import TISSUES, Anatomy
 from AnatomyMAPLib.logic.sinograms import refuse_sinogram
 from PerspicaLib.core.errors import PerspicaError, warn
