@@ -153,7 +153,20 @@ def test_a_dynamic_scan_is_corrected_frame_by_frame(heard):
     assert result.estimated["wm_level"] == pytest.approx([0, 30, 25], rel=0.02)
     assert result.composed.timing == timing
     assert np.isfinite(result.composed.array).all()
-    assert heard == ["The PET has voxels that are not numbers. They count as 0."]
+    assert ["not numbers" in text for text in heard] == [True]
+
+
+@pytest.mark.parametrize("method", ["amap", "mg"])
+@pytest.mark.parametrize("fill", [0, np.nan])
+@pytest.mark.parametrize("how", ["masked", "resliced"])
+def test_voxels_that_were_cut_away_do_not_pull_the_cortex_down(how, fill, method, heard):
+    pet = small_pet()
+    fractions = small_anatomy().on(pet.grid)
+    gone = fractions.brain < 0.01 if how == "masked" else np.indices(pet.grid.shape)[0] < 3
+    grey = correct(pet.replace(voxels=np.where(gone, fill, pet.array)), method=method).grey.array
+    assert np.array_equal(grey != 0, (fractions.grey > 0.5) & ~gone)
+    assert grey[grey != 0] == pytest.approx(100, rel=0.04)
+    assert any("not measured" in text for text in heard)
 
 
 def test_a_speck_of_false_grey_matter_does_not_soak_up_noise():

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from AnatomyMAPLib.core.amap import Estimate, Plan, Result, estimate
 from AnatomyMAPLib.core.boxes import Box, box_inside, box_of, sub_grid
@@ -34,15 +35,18 @@ def correct_image(
     _check(pet)
     progress.update(0, "Resampling the tissue maps")
     whole = anatomy.on(grid)
-    check_against_pet(anatomy, whole, total_activity(pet).array)
+    total = total_activity(pet).array
+    check_against_pet(anatomy, whole, total)
     box, fractions = _cropped(whole, 2 * fwhm)
+    masked = _masked_out(total[box], fractions, fwhm)
     composed, grey = np.zeros((2, pet.frame_count, *grid.shape), np.float32)
     levels = []
     for index, frame in enumerate(pet.frames()):
         part = progress.part(*(0.05 + 0.95 * np.array([index, index + 1]) / pet.frame_count))
-        values = _finite(frame.array)
-        found = _correct_frame(values[box], fractions, fwhm, settings, part)
-        composed[index] = values
+        composed[index] = _finite(frame.array)
+        unknown = masked | ~np.isfinite(frame.array[box])
+        values = np.where(unknown, np.float32(np.nan), composed[index][box])
+        found = _correct_frame(values, fractions, fwhm, settings, part)
         composed[index][box] = found.composed
         grey[index][box] = found.grey * (fractions.grey > settings.gm_threshold)
         levels.append((found.white_level, found.csf_level))
@@ -80,8 +84,23 @@ def _check(pet: Image) -> None:
 
 def _finite(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind == "f" and not np.isfinite(array).all():
-        warn("The PET has voxels that are not numbers. They count as 0.")
+        warn("The PET has voxels that are not numbers. They count as not measured, and become 0.")
     return np.nan_to_num(array.astype(np.float32), False, 0, 0, 0)
+
+
+def _masked_out(total: np.ndarray, fractions: Fractions, fwhm: np.ndarray) -> np.ndarray:
+    """The zeros, if solid patches of them lie where the brain must show. Taken as data, they
+    would pull down the cortex beside them."""
+    zeros = total == 0
+    solid = ndimage.grey_opening(zeros, 3, mode="nearest")
+    reached = blur(fractions.brain, fwhm, fractions.grid) > 0.1
+    if np.count_nonzero(solid & reached) <= 1e-3 * np.count_nonzero(reached):
+        return np.zeros_like(zeros)
+    warn(
+        "The PET is empty in or next to the brain, as after masking or reslicing. Those voxels "
+        "count as not measured. Give the original image, if you have it."
+    )
+    return zeros
 
 
 def _cropped(fractions: Fractions, margin: np.ndarray) -> tuple[Box, Fractions]:
@@ -104,21 +123,27 @@ def _correct_frame(
     settings: CorrectSettings,
     progress: Progress,
 ) -> Estimate:
+    """`values` is NaN where nothing was measured, and the result is 0 there."""
     progress.update(0)
-    if not (values * fractions.brain).sum() > 0:  # As before the tracer arrives.
-        return Estimate(values, np.zeros_like(values), 0, 0)
     system = ImageLikelihood(values, fractions.grid, fwhm, negative_shift(values))
+    known, values = system.known, np.nan_to_num(values)
+    coverage = system.blur(known.astype(np.float32))
+    fractions = fractions.within(coverage > 0.01)  # Tissue just past the data still spills in.
+    seen = all((tissue[known] >= 0.5).any() for tissue in (fractions.grey, fractions.white))
+    if not (seen and (values * fractions.brain).sum() > 0):  # As before the tracer arrives.
+        return Estimate(values, np.zeros_like(values), 0, 0)
     if settings.method == "mg":
         found, unit = _mueller_gaertner(values, fractions, system, settings), 1.0
     else:
-        start = system.blur(values / np.float32(system.unit)).clip(1e-3)
+        start = (system.blur(values / np.float32(system.unit)) / coverage.clip(0.01)).clip(1e-3)
         found, unit = estimate(system, fractions, start, _plan(settings), progress), system.unit
     modelled = (fractions.grey > settings.epsilon) | (
         fractions.white + fractions.csf > 1 - settings.epsilon
     )
     brain = found.composed * modelled * unit
     composed = np.where(modelled, brain, (values - system.blur(brain)).clip(values.clip(max=0)))
-    return Estimate(composed, found.grey * unit, found.white_level * unit, found.csf_level * unit)
+    levels = found.white_level * unit, found.csf_level * unit
+    return Estimate(composed * known, found.grey * unit * known, *levels)
 
 
 def _mueller_gaertner(
@@ -126,9 +151,9 @@ def _mueller_gaertner(
 ) -> Estimate:
     """Mueller-Gaertner and others (1992): take white matter away, divide by grey matter's share."""
     seen_grey, seen_white = system.blur(fractions.grey), system.blur(fractions.white)
-    deep = seen_white >= 0.99 * seen_white.max()
+    deep = system.known & (seen_white >= 0.99 * seen_white[system.known].max())
     level = float(values[deep].mean())
-    present = fractions.grey > settings.epsilon
+    present = system.known & (fractions.grey > settings.epsilon)
     grey = np.divide(values - level * seen_white, seen_grey, np.zeros_like(values), where=present)
     if settings.smooth:
         amount, share = (

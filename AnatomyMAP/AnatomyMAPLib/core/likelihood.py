@@ -92,14 +92,17 @@ class SinogramLikelihood:
 
 
 class ImageLikelihood:
-    """A reconstructed image as data, and its resolution as the system."""
+    """A reconstructed image as data, and its resolution as the system. NaN is not measured."""
 
     def __init__(self, array: np.ndarray, grid: Grid, fwhm: np.ndarray, shift: float = 0) -> None:
+        self.known = ~np.isnan(array)
+        array = np.where(self.known, array, 0)
         self.grid = grid
         self.unit = float(array.clip(0).mean(dtype=float)) or 1.0
         self._matrices = list(map(blur_matrix, grid.shape, fwhm[::-1], grid.spacing[::-1]))
         counts = ((array + shift).clip(0) / self.unit).astype(np.float32)
-        self._whole = Subset(self.blur, self.blur, counts, shift / self.unit)
+        adjoint = self.blur if self.known.all() else lambda ratios: self.blur(ratios * self.known)
+        self._whole = Subset(self.blur, adjoint, counts, shift / self.unit)
 
     def blur(self, image: np.ndarray) -> np.ndarray:
         """As `PerspicaLib.core.blur.blur`, but several times as fast by matrix products."""
