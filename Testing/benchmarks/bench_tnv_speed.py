@@ -1,8 +1,6 @@
-"""Speed and memory of TNV. `python -m benchmarks.bench_tnv_speed large` runs 256x256x128x30."""
+"""Speed and memory of TNV's passes."""
 
 import os
-import sys
-import time
 import tracemalloc
 
 import numpy as np
@@ -10,6 +8,7 @@ import numpy as np
 from benchmarks.timing import compare, report
 from helpers import tnv_reference
 from helpers.tnv_scans import sharpen, spheres
+from PerspicaLib.core.errors import collect_warnings
 from TNVDeconvolutionLib.core.operators import Lattice
 from TNVDeconvolutionLib.core.solvers import DouglasRachford, Problem, RelaxedAdmm
 
@@ -49,21 +48,25 @@ def speed(scan):
 
 def peak_over_input(scan, **settings):
     tracemalloc.start()
-    result = sharpen(scan, **settings)
+    sharpen(scan, **settings)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return 1 + peak / scan.array.nbytes, result
+    return 1 + peak / scan.array.nbytes
 
 
 def memory(scan):
+    static = spheres(1, (96, 192, 192))[0]
     cases = {
         "default mode": (scan, {}),
         "without compression": (scan, {"compression": False}),
         "paper mode": (scan, PAPER),
-        "one frame of 192x192x96": (spheres(1, (96, 192, 192))[0], {}),
+        "one frame of 192x192x96": (static, {}),
+        "that frame in paper mode": (static, PAPER),
+        "that frame with a guide": (static, {"guide": static.frame(0)}),
     }
     for name, (image, settings) in cases.items():
-        ratio, _ = peak_over_input(image, iterations=2, **settings)
+        with collect_warnings():
+            ratio = peak_over_input(image, iterations=2, **settings)
         report(f"Peak memory over the float32 input, itself included: {name}", ratio, "at most 8")
 
 
@@ -78,28 +81,8 @@ def growth():
         )
 
 
-def large():
-    scan = spheres(30, (128, 256, 256))[0]
-    for name, settings in {
-        "default mode": {},
-        "without compression": {"compression": False, "iterations": 2},
-    }.items():
-        start = time.perf_counter()
-        ratio, result = peak_over_input(scan, **settings)
-        seconds, passes = time.perf_counter() - start, result.estimated["passes"]
-        del result
-        report(
-            f"256x256x128x30, {name}",
-            f"{passes} passes in {seconds:.0f} s, {ratio:.1f} inputs of memory",
-            "runs",
-        )
-
-
 if __name__ == "__main__":
-    if sys.argv[1:] == ["large"]:
-        large()
-    else:
-        sample = spheres(20, (32, 96, 80), fwhm=4, noise=5)[0]
-        speed(sample)
-        memory(sample)
-        growth()
+    sample = spheres(20, (32, 96, 80), fwhm=4, noise=5)[0]
+    speed(sample)
+    memory(sample)
+    growth()

@@ -20,7 +20,7 @@ SPHERES = {37: (42, 97.3, 122), 10: (42.2, 72.9, 109.3)}
 NEMA_BACKGROUND = np.s_[58:70, 60:75, 80:110]
 
 
-def atlas_fractions(data, voxel=(2, 2, 2), depth=32):
+def atlas_fractions(data, voxel, depth):
     """Each label's share of the voxels of a slab through the striatum. `voxel` is (k, j, i) mm."""
     labels = sitk.GetArrayFromImage(sitk.ReadImage(str(data / "pet/brain/brain_tissues_1mm.nrrd")))
     middle = 2 * round(np.nonzero(labels == STRIATUM)[0].mean() / 2)
@@ -30,13 +30,13 @@ def atlas_fractions(data, voxel=(2, 2, 2), depth=32):
     return np.array(shares)
 
 
-def atlas_scan(data, tracer, noise=5.0, seed=0, depth=32):
+def atlas_scan(data, tracer, noise=5.0, depth=32, voxel=(2, 2, 2), fwhm=4):
     """The paper's simulation on the atlas: the scan, the truth and the labels' fractions."""
-    fractions = atlas_fractions(data, depth=depth)
+    fractions = atlas_fractions(data, voxel, depth)
     curves = np.loadtxt(data / f"pet/brain/curves_{tracer}.csv", delimiter=",", skiprows=1)
     truth = np.tensordot(curves[:, 2:], fractions, 1).astype(np.float32)
-    grid = Grid.centred(truth.shape[1:], 2)
-    voxels = blur(truth, 4, grid) + np.random.default_rng(seed).normal(0, noise, truth.shape)
+    grid = Grid.centred(truth.shape[1:], voxel[::-1])
+    voxels = blur(truth, fwhm, grid) + np.random.default_rng(0).normal(0, noise, truth.shape)
     return DynamicVolume(voxels.astype(np.float32), grid.ijk_to_ras), truth, fractions
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from helpers.tnv_scans import rmse, sharpen, spheres
 from PerspicaLib.core import memory
@@ -274,3 +275,13 @@ def test_a_stray_count_in_an_empty_frame_is_not_taken_for_a_point_source():
     scan.array[0] = 0
     scan.array[0, 6, 2, 2] = 5
     assert np.abs(sharpen(scan, 5).image.array[0]).max() < 5
+
+
+@pytest.mark.parametrize("axis", [1, 3])
+def test_a_scanners_noisy_end_slices_get_quieter_too(axis):
+    truth = np.full((1, 24, 24, 24), 50, np.float32)
+    sensitivity = np.minimum(2 * np.minimum(np.arange(24), np.arange(24)[::-1]) + 1, 12) / 12
+    noise = np.random.default_rng(0).normal(0, 5, truth.shape) / np.sqrt(sensitivity)
+    noise = np.moveaxis(ndimage.gaussian_filter(noise, 0.5), 3, axis)
+    result = sharpen(DynamicVolume(truth + noise, np.diag([2, 2, 2, 1])), 5).image.array
+    assert result.take((0, -1), axis).std() < 0.5 * noise.take((0, -1), axis).std()

@@ -101,3 +101,12 @@ def test_a_hot_spot_or_an_offset_does_not_even_double_it(frames, spot, offset):
     noise = np.random.default_rng(0).standard_normal(truth.shape)
     scan = scan.replace(voxels=blur(truth, 5, scan.grid) + offset + noise)
     assert all(0.8 < sd < 2 for sd in estimate(scan)["noise_sd"])
+
+
+def test_a_typed_level_in_other_units_gets_a_warning(heard):
+    scan, _ = spheres(3, noise=2000)
+    scan.array[0] *= 1e-15  # From before the tracer's arrival.
+    estimate(scan, noise=1500)
+    assert not heard
+    estimate(scan, noise=2)
+    assert any("in the image's units" in text for text in heard)

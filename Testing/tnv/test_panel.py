@@ -84,7 +84,9 @@ def test_previews_replace_each_other_and_apply_ignores_the_region(host, main):
     host.click(main.ui.preview)
     assert main.result.result.node is first
     assert image_from_node(first).grid.shape == (4, 10, 10)
+    assert main.region.node.GetDisplayVisibility()
     host.click(main.ui.apply)
+    assert not main.region.node.GetDisplayVisibility()
     assert image_from_node(main.result.result.node).grid.matches(IMAGE.grid)
 
 

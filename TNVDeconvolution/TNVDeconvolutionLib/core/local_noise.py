@@ -1,9 +1,10 @@
-"""Where the noise is higher than is usual in the body: hot regions hold more counts."""
+"""Where the noise is higher than is usual in the body: hot regions, and a scanner's end slices."""
 
 import numpy as np
 from scipy import ndimage
 
 _LEAST_WIDTH = 1.2  # Voxels.
+_LEAST_SLICE_SHARE = 0.2  # Of the widest slice. A slice that grazes the body is all edge.
 
 
 def roughness(frames: np.ndarray, body: np.ndarray, sigma: np.ndarray) -> np.ndarray:
@@ -22,9 +23,23 @@ def prior_strength(
 ) -> np.ndarray:
     """The local noise, as a factor on the prior. Without it, hot lesions come out speckled.
 
-    Edges are rough too, so it is limited to what counting allows: the root of the activity.
+    Edges are rough too, so it is limited to what counting allows: the root of the activity, times
+    the roughness that a whole slice shares.
     """
-    return np.minimum(rough, _relative_root(frames.sum(axis=0), body, sigma), order="C")
+    allowed = _relative_root(frames.sum(axis=0), body, sigma)
+    for axis in range(3):  # A resliced scan may have the scanner's axis along any.
+        slices = np.moveaxis(allowed, axis, -1)
+        slices *= _shared_by_slices(np.moveaxis(rough, axis, 0), np.moveaxis(body, axis, 0))
+    return np.minimum(rough, allowed, order="C")
+
+
+def _shared_by_slices(rough: np.ndarray, body: np.ndarray) -> np.ndarray:
+    """The roughness that three quarters of the body reach in each slice."""
+    areas = body.sum(axis=(1, 2))
+    shared = np.ones(len(areas), np.float32)
+    for index in np.flatnonzero(areas > _LEAST_SLICE_SHARE * areas.max()):
+        shared[index] = np.quantile(rough[index][body[index]], 0.25)
+    return shared
 
 
 def _squared_differences(frames: np.ndarray) -> np.ndarray:

@@ -36,8 +36,9 @@ class Noise:
 def estimate_noise(frames: np.ndarray, body: np.ndarray) -> Noise:
     """From the voxels of `body` in frames (t, k, j, i), none of which is constant."""
     patches = _Patches(body)
-    fine, evenness, spikes, correlations, size, rows = [], [], [], [], [], []
-    for frame in frames:
+    fine, evenness, spikes, correlations, size = [], [], [], [], []
+    rows = np.empty((len(frames), 4, patches.count))
+    for frame, row in zip(frames, rows, strict=True):
         values = patches.of(frame)
         differences = _finest_difference(values)
         fine.append(_scale(_capped(differences)))
@@ -46,13 +47,13 @@ def estimate_noise(frames: np.ndarray, body: np.ndarray) -> Noise:
         correlations.append(_spatial_correlation(values))
         span = float(np.ptp(frame))
         size.append(np.clip(_capped(values).mean(), 1e-3 * span, span))
-        rows.append(_corner_and_neighbours(values).astype(np.float32))
+        row[...] = _corner_and_neighbours(values)
     floor = _FLOOR * np.array(size)
     if np.median(evenness):  # A blank frame among noisy ones holds stray counts at most.
         floor = np.where(evenness, floor, np.maximum(floor, np.median(fine)))
     as_white = np.maximum(fine, floor)
     if len(frames) >= MANY_FRAMES and patches.count >= _MIN_SAMPLES_PER_FRAME * len(frames):
-        sd, correlation = _across_frames(np.array(rows), as_white, spikes)
+        sd, correlation = _across_frames(rows, as_white, spikes)
         unexplained = np.median(sd / as_white)
         if unexplained > 0.8:
             return Noise(np.maximum(sd, as_white), correlation * patches.axes, "the other frames")
@@ -170,18 +171,21 @@ def _corner_and_neighbours(patches: np.ndarray) -> np.ndarray:
 def _across_frames(
     rows: np.ndarray, guess: np.ndarray, spikes: list[float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Regress each frame on the others. `rows` is (frame, corner or neighbour, patch)."""
-    scaled = (rows - rows.mean(axis=(1, 2), keepdims=True)) / guess[:, None, None]
-    flat = scaled.reshape(len(rows), -1)
+    """Regress each frame on the others. This overwrites `rows`: (frame, corner or neighbour, n)."""
+    flat = rows.reshape(len(rows), -1)
+    flat -= flat.mean(axis=1, keepdims=True)
+    flat /= guess[:, None]
     precision = np.linalg.inv(flat @ flat.T / flat.shape[1] + 1e-6 * np.eye(len(rows)))
-    mix = precision / np.diag(precision)[:, None]
-    residual = np.tensordot(mix, scaled, 1)
-    # The other frames bring their own noise into the residual.
-    sd = guess * np.array([_scale(frame) for frame in residual]) / np.linalg.norm(mix, axis=1)
-    # A nearly empty frame is a few lone counts, which would stand far above its SD and pass for
-    # signal. A hot organ is spiky only in space, and a bolus mostly in time.
-    boost = np.minimum(spikes, [_spikiness(frame) for frame in residual]) / _SPIKY
+    scales, boost, unlike = [], [], []
+    for mix, in_space in zip(precision / np.diag(precision)[:, None], spikes, strict=True):
+        residual = np.tensordot(mix, rows, 1)
+        # The other frames bring their own noise into the residual.
+        scales.append(_scale(residual) / np.linalg.norm(mix))
+        # A nearly empty frame is a few lone counts, which would stand far above its SD and pass
+        # for signal. A hot organ is spiky only in space, and a bolus mostly in time.
+        boost.append(min(in_space, _spikiness(residual)) / _SPIKY)
+        steps = np.square(residual[1:] - residual[0]).mean(axis=1)
+        unlike.append(steps / (2 * np.square(residual).mean() + 1e-30))
+    sd = guess * scales
     sd = np.clip(sd * boost, sd, sd.max())
-    steps = np.square(residual[:, 1:] - residual[:, :1]).mean(axis=2)
-    unlike = steps / (2 * np.square(residual).mean(axis=(1, 2))[:, None] + 1e-30)
     return sd, (1 - np.median(unlike, axis=0)).clip(0, _MAX_CORRELATION)

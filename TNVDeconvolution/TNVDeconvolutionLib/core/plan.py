@@ -22,6 +22,7 @@ from TNVDeconvolutionLib.core.request import Request
 _NU = 4.0
 _LAMBDA_SCALE = 22.0
 _GUIDE_LEVEL = 100.0
+_MOST_DECADES = 8  # Between a typed and the estimated noise. Past it, squares leave float32.
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,10 @@ def make_plan(request: Request, frames: Frames, progress: Progress) -> Plan:
 
 def _noise(request: Request, frames: Frames, body: np.ndarray) -> Noise:
     noise = estimate_noise(frames.values, body)
-    if typed := request.settings.noise:
-        return replace(
-            noise, sd=np.broadcast_to(typed, frames.count)[frames.live], source="the settings"
-        )
+    if request.settings.noise:
+        typed = np.broadcast_to(request.settings.noise, frames.count)[frames.live]
+        _check_typed(typed, noise.sd)
+        return replace(noise, sd=typed, source="the settings")
     if request.background is None:
         return noise
     mask = resample(request.background, request.image.grid, "nearest").array > 0
@@ -106,6 +107,19 @@ def _noise(request: Request, frames: Frames, body: np.ndarray) -> Noise:
         )
     # A frame from before the tracer's arrival may be empty there.
     return replace(measured, sd=np.where(measured.sd > 0, measured.sd, noise.sd))
+
+
+def _check_typed(typed: np.ndarray, estimate: np.ndarray) -> None:
+    """A level in the wrong units would silently flatten the image, or fill it with noise."""
+    decades = np.log10(estimate) - np.log10(typed)
+    text = (
+        f"Noise SD is far from the image's own, which is about {np.median(estimate):.3g}. "
+        "Give it in the image's units."
+    )
+    if decades.max() > _MOST_DECADES or np.median(decades) < -_MOST_DECADES:
+        raise PerspicaError(text)
+    if abs(np.median(decades)) > 1:
+        warn(text)
 
 
 def _data_weight(channels: int, noise: Noise) -> float:

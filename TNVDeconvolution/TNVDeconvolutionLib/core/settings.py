@@ -8,6 +8,7 @@ from PerspicaLib.core.settings import Settings, setting
 
 PAPER_ONLY = ("lambda_", "nu")
 NOT_IN_PAPER = ("smoothing", "noise", "non_negative")
+_LARGEST_WEIGHT = 1e15  # Lambda times nu must fit in float32.
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,13 @@ class TNVSettings(Settings):
         "Paper mode: weight of the data, per unit of the image. The paper has 0.3 to 0.5 for a "
         "noise SD of 5.",
         above=0,
+        maximum=_LARGEST_WEIGHT,
     )
     nu: float | None = setting(
         None,
         "Paper mode: step size, in the image's units. The paper has 10 for a noise SD of 5.",
         above=0,
+        maximum=_LARGEST_WEIGHT,
     )
 
     def check(self, *, background: bool = False, guide: bool = False) -> None:

@@ -1,6 +1,7 @@
 """MRML nodes in, MRML nodes out."""
 
+from TNVDeconvolutionLib.core.curves import Curves
 from TNVDeconvolutionLib.core.settings import TNVSettings
 from TNVDeconvolutionLib.logic.logic import Logic
 
-__all__ = ["Logic", "TNVSettings"]
+__all__ = ["Curves", "Logic", "TNVSettings"]

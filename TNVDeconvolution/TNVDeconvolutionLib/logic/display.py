@@ -8,10 +8,12 @@ from PerspicaLib.core.volume import Image
 from PerspicaLib.logic.scene import add_node, current_scene
 from PerspicaLib.logic.tables import Curve, write_chart
 from PerspicaLib.logic.views import SLICE_ORIENTATIONS, show_side_by_side
+from PerspicaLib.logic.volume_input import unedited_image
 from PerspicaLib.logic.volumes import image_from_node, shown_volume
 from TNVDeconvolutionLib.core.curves import Curves
 
 _WINDOW_SAMPLES = 50_000
+_PREVIEW_ZOOM_OUT = 1.6  # Keeps the region's handles in view.
 
 
 def show_pair(scan: Any, result: Any) -> None:
@@ -26,9 +28,12 @@ def show_pair(scan: Any, result: Any) -> None:
         target.SetWindowLevel(source.GetWindow(), source.GetLevel())
     show_side_by_side(scan, result)
     scene = current_scene()
+    cropped = unedited_image(result).grid.shape != unedited_image(scan).grid.shape
     for name in SLICE_ORIENTATIONS:
         upper, lower = (scene.GetSingletonNode(n, "vtkMRMLSliceNode") for n in (name, name + "+"))
-        if upper and lower:  # A preview covers less than the scan.
+        if upper and lower and cropped:
+            width, height, depth = lower.GetFieldOfView()
+            lower.SetFieldOfView(_PREVIEW_ZOOM_OUT * width, _PREVIEW_ZOOM_OUT * height, depth)
             upper.GetSliceToRAS().DeepCopy(lower.GetSliceToRAS())
             upper.SetFieldOfView(*lower.GetFieldOfView())
             upper.UpdateMatrices()

@@ -66,6 +66,8 @@ class Main(Section):
     def _finished(self, result: Any, preview: bool) -> None:
         if preview:
             self.panel.parameters.SetNodeReferenceID(_PREVIEW_ROLE, result.GetID())
+        if self.region.node:
+            self.region.node.SetDisplayVisibility(preview)
         self.result.choose(shown_volume(result))
         estimated = (get_record(result) or {})["estimated"]
         self.say(f"Made '{result.GetName()}': {summary(estimated, image_from_node(result).units)}")
