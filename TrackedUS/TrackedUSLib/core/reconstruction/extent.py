@@ -9,7 +9,6 @@ import numpy as np
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.memory import free_memory, require_memory
 from TrackedUSLib.core.reconstruction.masks import clip_bounds
-from TrackedUSLib.core.reconstruction.voxels import keeps_sums
 from TrackedUSLib.core.settings import ReconstructionSettings
 
 
@@ -47,8 +46,7 @@ def memory_needed(
     grid: Grid, settings: ReconstructionSettings, channels: int = 1, itemsize: int = 1
 ) -> int:
     """Bytes for the working voxels, their weights, the volume and a copy of it."""
-    value = itemsize if settings.exact else 4
-    working = 16 if keeps_sums(settings) else value + 2
+    value, working = (itemsize, itemsize + 2) if settings.exact else (4, 16)
     return math.prod(grid.shape) * (channels * (working + 2 * value) + 4)
 
 

@@ -1,13 +1,14 @@
 """Pasting one frame into voxels, in NumPy. This defines what the numba kernels must give.
 
-There are two ways to keep a voxel. *Sums* hold Σwp and Σw in double precision, so a mean has no
-bias. *Running* voxels hold a value and a 16-bit count that each pixel updates in turn, by PLUS's
-rules; latest and maximum always work this way.
+There are two ways to keep a voxel. The accurate mode's *pairs* hold a value and a weight in double
+precision; for a mean these are Σwp and Σw, so it has no bias. The exact mode's *running* voxels
+hold a value and a 16-bit count that each pixel updates in turn, by PLUS's rules.
 """
 
 import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,11 @@ SATURATED = MAX_COUNT - FULL_WEIGHT
 FIXED_ONE = 16384.0  # PLUS's fixed point has 14 bits of fraction.
 TOLERANCE = 2.0**-17  # PLUS adds this before it floors or rounds.
 MIN_SHARE = 0.125  # Of a pixel, for it to be a voxel's latest or maximum.
-FRACTION_BITS = 32  # Of the integer positions that sums use.
+FRACTION_BITS = 32  # Of the integer positions that pairs use.
 MEAN, LATEST, MAXIMUM, IMPORTANCE = range(4)
+
+# For each pixel, a voxel's flat index and the share of the pixel that it gets.
+_Landing = tuple[np.ndarray, np.ndarray]
 
 
 class Slice(NamedTuple):
@@ -34,11 +38,10 @@ class Slice(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """How running voxels are updated. `exact` adds PLUS's quirks, `fixed` its fixed point."""
+    """How running voxels are updated. `fixed` is PLUS's fixed point."""
 
     linear: bool
     mode: int
-    exact: bool
     fixed: bool
     whole: bool  # The values are integers.
     counts_up: bool  # A nearest latest or maximum adds to the count.
@@ -48,31 +51,42 @@ def integer_matrix(matrix: np.ndarray) -> np.ndarray:
     return np.rint(matrix * 2.0**FRACTION_BITS).astype(np.int64)
 
 
-def add_to_sums(piece: Slice, linear: bool, sums: np.ndarray) -> None:
-    """`sums` is (k, j, i, 2). A corner outside the grid is lost, and the others still count."""
+def add_to_pairs(piece: Slice, linear: bool, mode: int, pairs: np.ndarray) -> None:
+    """`pairs` is (k, j, i, 2). A corner outside the grid is lost, and the others still count."""
     used = piece.weights > 0
     values, weights = piece.pixels[used].astype(float), piece.weights[used].astype(float)
-    points = _positions(integer_matrix(piece.matrix), used.shape)[:, used]
-    sizes = np.array(sums.shape[2::-1])[:, None]
-    one = 1 << FRACTION_BITS
+    points = _positions(integer_matrix(piece.matrix), used)
+    sizes, one = pairs.shape[2::-1], 1 << FRACTION_BITS
     if linear:
-        corners = _corners(points >> FRACTION_BITS, (points & (one - 1)) / one, fixed=False)
+        corners = _corners(points >> FRACTION_BITS, (points & (one - 1)) / one, False, sizes)
     else:
-        corners = iter([((points + one // 2) >> FRACTION_BITS, np.ones(len(values)))])
-    flat = sums.reshape(-1)
-    for cells, shares in corners:
-        inside = ((cells >= 0) & (cells < sizes)).all(0)
-        places, shares = 2 * _flat(cells, sizes)[inside], (shares * weights)[inside]
-        np.add.at(flat, places, shares * values[inside])
-        np.add.at(flat, places + 1, shares)
+        corners = _nearest((points + one // 2) >> FRACTION_BITS, sizes)
+    flat = pairs.reshape(-1)
+    if mode in (LATEST, MAXIMUM):
+        places, shares, source = _in_order((at, s * (s >= MIN_SHARE)) for at, s in corners)
+        for lane, offers in enumerate((values[source], shares * FULL_WEIGHT)):
+            if mode == LATEST:
+                flat[2 * places + lane] = offers  # Of several for one place, the last stays.
+            else:
+                np.maximum.at(flat, 2 * places + lane, offers)
+        return
+    for places, shares in corners:
+        np.add.at(flat, 2 * places, shares * weights * values)
+        np.add.at(flat, 2 * places + 1, shares * weights)
 
 
 def add_to_running(piece: Slice, rule: Rule, values: np.ndarray, counts: np.ndarray) -> None:
     """Each voxel takes its pixels in the order of rows, then columns."""
     used = piece.weights > 0
-    places, shares, source = _contributions(
-        _positions(piece.matrix, used.shape)[:, used], rule, values.shape
-    )
+    points, sizes = _positions(piece.matrix, used), values.shape[::-1]
+    if rule.linear:
+        cells = np.floor(points + TOLERANCE).astype(np.int64)
+        # PLUS drops the whole pixel if a corner that it needs is outside.
+        kept = ((cells >= 0) & (cells + (points != cells) < np.c_[list(sizes)])).all(0)
+        corners = _corners(cells, points - cells, rule.fixed, sizes)
+        places, shares, source = _in_order((at, s * kept) for at, s in corners)
+    else:
+        places, shares, source = _in_order(_nearest(_round(points).astype(np.int64), sizes))
     pixels, weights = (a[used].astype(float)[source] for a in (piece.pixels, piece.weights))
     flat_values, flat_counts = values.reshape(-1), counts.reshape(-1)
     update = _linear_update if rule.linear else _nearest_update
@@ -83,48 +97,49 @@ def add_to_running(piece: Slice, rule: Rule, values: np.ndarray, counts: np.ndar
         flat_values[at], flat_counts[at] = value, np.minimum(_round(count), MAX_COUNT)
 
 
-def _positions(matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    k, j, i = np.ogrid[: shape[0], : shape[1], : shape[2]]
-    return np.array([row[3] + k * row[2] + j * row[1] + i * row[0] for row in matrix])
-
-
-def _flat(cells: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    return (cells[2] * sizes[1] + cells[1]) * sizes[0] + cells[0]
+def _positions(matrix: np.ndarray, used: np.ndarray) -> np.ndarray:
+    k, j, i = np.ogrid[: used.shape[0], : used.shape[1], : used.shape[2]]
+    return np.array([(row[3] + k * row[2] + j * row[1] + i * row[0])[used] for row in matrix])
 
 
 def _round(x: np.ndarray) -> np.ndarray:
     return np.floor(x + (0.5 + TOLERANCE))
 
 
+def _along(axis: int, cells: np.ndarray, shares: Any, sizes: tuple[int, ...]) -> _Landing:
+    """One axis's part of the flat index, and shares that are 0 outside the grid."""
+    inside = np.clip(cells, 0, sizes[axis] - 1)
+    return inside * math.prod(sizes[:axis]), shares * (inside == cells)
+
+
+def _nearest(cells: np.ndarray, sizes: tuple[int, ...]) -> Iterator[_Landing]:
+    (x, a), (y, b), (z, c) = (_along(axis, cells[axis], True, sizes) for axis in range(3))
+    yield x + y + z, (a & b & c).astype(float)
+
+
 def _corners(
-    cells: np.ndarray, fractions: np.ndarray, fixed: bool
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    cells: np.ndarray, fractions: np.ndarray, fixed: bool, sizes: tuple[int, ...]
+) -> Iterator[_Landing]:
     """The eight voxels around each point, with their trilinear shares."""
 
     def times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.floor(a * b * FIXED_ONE + 0.5) / FIXED_ONE if fixed else a * b
 
-    sides = (1 - fractions, fractions)
-    for x, y, z in itertools.product((0, 1), repeat=3):
-        yield cells + np.array([[x], [y], [z]]), times(sides[x][0], times(sides[y][1], sides[z][2]))
+    xs, ys, zs = (
+        (_along(axis, low, 1 - fraction, sizes), _along(axis, low + 1, fraction, sizes))
+        for axis, (low, fraction) in enumerate(zip(cells, fractions, strict=True))
+    )
+    for (y, b), (z, c) in itertools.product(ys, zs):
+        row, across = y + z, times(b, c)
+        for x, a in xs:
+            yield row + x, times(a, across)
 
 
-def _contributions(
-    points: np.ndarray, rule: Rule, shape: tuple[int, ...]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _in_order(corners: Iterable[_Landing]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Voxel, share and pixel number of everything that lands, in the pixels' order."""
-    sizes = np.array(shape[::-1])[:, None]
-    kept = np.ones(points.shape[1], bool)
-    if rule.linear:
-        cells = np.floor(points + TOLERANCE).astype(np.int64)
-        corners = list(_corners(cells, points - cells, rule.fixed))
-        if rule.exact:  # PLUS drops the whole pixel if a corner that it needs is outside.
-            kept = ((cells >= 0) & (cells + (points != cells) < sizes)).all(0)
-    else:
-        corners = [(_round(points).astype(np.int64), np.ones(len(kept)))]
-    lands = np.stack([kept & ((c >= 0) & (c < sizes)).all(0) & (s != 0) for c, s in corners], 1)
-    places = np.stack([_flat(cells, sizes) for cells, _ in corners], 1)
-    return places[lands], np.stack([s for _, s in corners], 1)[lands], np.nonzero(lands)[0]
+    places, shares = (np.stack(parts, 1) for parts in zip(*corners, strict=True))
+    lands = np.flatnonzero(shares)
+    return places.take(lands), shares.take(lands), lands // places.shape[1]
 
 
 def _turns(places: np.ndarray) -> list[np.ndarray]:
@@ -142,16 +157,14 @@ def _nearest_update(
     if rule.mode in (MEAN, IMPORTANCE):
         full = c > SATURATED
         return np.where(full, (p + 255 * v) / 256, (p * w + v * c) / (c + w)), c + w * ~full
-    takes = (rule.mode == LATEST) | (p > v) | ((c == 0) & (not rule.exact))
-    return np.where(takes, p, v), c * rule.counts_up + w
+    return np.where((rule.mode == LATEST) | (p > v), p, v), c * rule.counts_up + w
 
 
 def _linear_update(
     rule: Rule, v: np.ndarray, c: np.ndarray, p: np.ndarray, w: np.ndarray, share: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     if rule.mode in (LATEST, MAXIMUM):
-        takes = (rule.mode == LATEST) | (p > v) | ((c == 0) & (not rule.exact))
-        takes &= share >= MIN_SHARE
+        takes = ((rule.mode == LATEST) | (p > v)) & (share >= MIN_SHARE)
         return np.where(takes, p, v), np.where(takes, share * w, c)
 
     def over(a: np.ndarray, b: np.ndarray) -> np.ndarray:

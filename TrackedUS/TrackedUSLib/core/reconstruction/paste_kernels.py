@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from TrackedUSLib.core.reconstruction.paste import (
     FIXED_ONE,
     FRACTION_BITS,
+    FULL_WEIGHT,
     IMPORTANCE,
     LATEST,
     MAX_COUNT,
@@ -28,6 +30,7 @@ from TrackedUSLib.core.reconstruction.paste import (
 )
 
 _ONE = 1 << FRACTION_BITS
+_PICKING = (LATEST, MAXIMUM)
 _HALF = _ONE // 2
 _kernel = njit(nogil=True, cache=True, error_model="numpy")
 _inline = njit(inline="always")
@@ -80,41 +83,91 @@ def _inside(limits: tuple, x: int, y: int, z: int) -> bool:
 
 
 @intrinsic
-def _add(typing: Any, flat: Any, at: Any, share: Any, pixel: Any) -> tuple:
-    """flat[at : at + 2] += share * (pixel, 1) as one vector operation, which halves the stores."""
+def _add(typing: Any, flat: Any, at: Any, mode: Any, share: Any, pixel: Any) -> tuple:
+    """Give the pair flat[at : at + 2] a share of a pixel.
+
+    It is written as vector operations, which halve the stores and leave no branch to mispredict.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array, index, weight, value = arguments
+        array, index, kind, weight, value = arguments
         pair, lane = ir.VectorType(ir.DoubleType(), 2), ir.IntType(32)
+
+        def pair_of(first: Any, second: Any) -> Any:
+            half = builder.insert_element(pair([0.0, 0.0]), first, lane(0))
+            return builder.insert_element(half, second, lane(1))
+
         data = context.make_array(signature.args[0])(context, builder, array).data
         place = builder.bitcast(builder.gep(data, [index]), pair.as_pointer())
-        values = builder.insert_element(pair([1.0, 1.0]), value, lane(0))
-        weights = builder.insert_element(pair([0.0, 0.0]), weight, lane(0))
-        weights = builder.insert_element(weights, weight, lane(1))
-        total = builder.fadd(builder.load(place, align=8), builder.fmul(weights, values))
-        builder.store(total, place, align=8)
+        old, weights = builder.load(place, align=8), pair_of(weight, weight)
+        mean = builder.fadd(old, builder.fmul(weights, pair_of(value, ir.DoubleType()(1))))
+        enough = builder.fcmp_ordered(">=", weights, pair([MIN_SHARE * FULL_WEIGHT] * 2))
+        latest = builder.select(enough, pair_of(value, weight), old)
+        offer = builder.select(enough, pair_of(value, weight), pair([-math.inf, 0.0]))
+        # As a select, it would become a masked store, which the next pixel's load must wait for.
+        binary = ir.FunctionType(pair, [pair, pair])
+        larger = cgutils.get_or_insert_function(builder.module, binary, "llvm.maxnum.v2f64")
+        maximum = builder.call(larger, [offer, old], fastmath=["nnan"])
+        is_latest, is_maximum = (builder.icmp_signed("==", kind, kind.type(m)) for m in _PICKING)
+        new = builder.select(is_latest, latest, builder.select(is_maximum, maximum, mean))
+        builder.store(new, place, align=8)
 
-    return types.void(flat, types.int64, types.float64, types.float64), generate
+    return types.void(flat, types.int64, types.int64, types.float64, types.float64), generate
 
 
 @_kernel
-def sum_nearest(piece: Slice, steps: np.ndarray, box: np.ndarray, sums: np.ndarray) -> None:
-    flat, row, plane = sums.reshape(-1), 2 * sums.shape[2], 2 * sums.shape[2] * sums.shape[1]
+def pair_nearest(
+    piece: Slice, steps: np.ndarray, box: np.ndarray, mode: int, pairs: np.ndarray
+) -> None:
+    # A copy of the loop for each mode, from which the compiler drops the other modes' work.
+    if mode == LATEST:
+        _pair_nearest(piece, steps, box, LATEST, pairs)
+    elif mode == MAXIMUM:
+        _pair_nearest(piece, steps, box, MAXIMUM, pairs)
+    else:
+        _pair_nearest(piece, steps, box, MEAN, pairs)
+
+
+@_inline
+def _pair_nearest(
+    piece: Slice, steps: np.ndarray, box: np.ndarray, mode: int, pairs: np.ndarray
+) -> None:
+    flat, row, plane = pairs.reshape(-1), 2 * pairs.shape[2], 2 * pairs.shape[2] * pairs.shape[1]
+    # Neighbours mostly share a voxel, and each would wait for the one before it.
+    stride = 1 if mode == LATEST else 4
     for k in range(piece.pixels.shape[0]):
         for j in range(piece.pixels.shape[1]):
             first, stop = _columns(piece, steps, k, j, box, _HALF, _HALF)
-            x, y, z, dx, dy, dz = _row(steps, k, j)
-            x, y, z = x + first * dx + _HALF, y + first * dy + _HALF, z + first * dz + _HALF
-            pixels, weights = piece.pixels[k, j, first:stop], piece.weights[k, j, first:stop]
-            for i in range(len(pixels)):
-                at = (z >> FRACTION_BITS) * plane + (y >> FRACTION_BITS) * row
-                _add(flat, at + 2 * (x >> FRACTION_BITS), float(weights[i]), float(pixels[i]))
-                x, y, z = x + dx, y + dy, z + dz
+            x0, y0, z0, dx, dy, dz = _row(steps, k, j)
+            pixels, weights = piece.pixels[k, j], piece.weights[k, j]
+            for phase in range(stride):
+                start = first + (phase - first) % stride
+                x, y, z = x0 + start * dx + _HALF, y0 + start * dy + _HALF, z0 + start * dz + _HALF
+                for i in range(start, stop, stride):
+                    at = (z >> FRACTION_BITS) * plane + (y >> FRACTION_BITS) * row
+                    at += 2 * (x >> FRACTION_BITS)
+                    _add(flat, at, mode, float(weights[_u(i)]), float(pixels[_u(i)]))
+                    x, y, z = x + stride * dx, y + stride * dy, z + stride * dz
 
 
 @_kernel
-def sum_linear(piece: Slice, steps: np.ndarray, box: np.ndarray, sums: np.ndarray) -> None:
-    flat, row, plane = sums.reshape(-1), 2 * sums.shape[2], 2 * sums.shape[2] * sums.shape[1]
+def pair_linear(
+    piece: Slice, steps: np.ndarray, box: np.ndarray, mode: int, pairs: np.ndarray
+) -> None:
+    # A copy of the loop for each mode, from which the compiler drops the other modes' work.
+    if mode == LATEST:
+        _pair_linear(piece, steps, box, LATEST, pairs)
+    elif mode == MAXIMUM:
+        _pair_linear(piece, steps, box, MAXIMUM, pairs)
+    else:
+        _pair_linear(piece, steps, box, MEAN, pairs)
+
+
+@_inline
+def _pair_linear(
+    piece: Slice, steps: np.ndarray, box: np.ndarray, mode: int, pairs: np.ndarray
+) -> None:
+    flat, row, plane = pairs.reshape(-1), 2 * pairs.shape[2], 2 * pairs.shape[2] * pairs.shape[1]
     limits = _limits(box)
     for k in range(piece.pixels.shape[0]):
         for j in range(piece.pixels.shape[1]):
@@ -132,20 +185,20 @@ def sum_linear(piece: Slice, steps: np.ndarray, box: np.ndarray, sums: np.ndarra
                 shares = ((1 - fy) * (1 - fz), fy * (1 - fz), (1 - fy) * fz, fy * fz)
                 at = cz * plane + cy * row + 2 * cx
                 if inner_first <= i < inner_stop:
-                    _add(flat, at, left * shares[0], pixel)
-                    _add(flat, at + 2, right * shares[0], pixel)
-                    _add(flat, at + row, left * shares[1], pixel)
-                    _add(flat, at + row + 2, right * shares[1], pixel)
-                    _add(flat, at + plane, left * shares[2], pixel)
-                    _add(flat, at + plane + 2, right * shares[2], pixel)
-                    _add(flat, at + plane + row, left * shares[3], pixel)
-                    _add(flat, at + plane + row + 2, right * shares[3], pixel)
+                    _add(flat, at, mode, left * shares[0], pixel)
+                    _add(flat, at + 2, mode, right * shares[0], pixel)
+                    _add(flat, at + row, mode, left * shares[1], pixel)
+                    _add(flat, at + row + 2, mode, right * shares[1], pixel)
+                    _add(flat, at + plane, mode, left * shares[2], pixel)
+                    _add(flat, at + plane + 2, mode, right * shares[2], pixel)
+                    _add(flat, at + plane + row, mode, left * shares[3], pixel)
+                    _add(flat, at + plane + row + 2, mode, right * shares[3], pixel)
                     continue
                 for corner in range(8):
                     a, b, c = corner & 1, corner >> 1 & 1, corner >> 2
                     if _inside(limits, cx + a, cy + b, cz + c):
                         share = (right if a else left) * shares[corner >> 1]
-                        _add(flat, at + 2 * a + b * row + c * plane, share, pixel)
+                        _add(flat, at + 2 * a + b * row + c * plane, mode, share, pixel)
 
 
 @_inline
@@ -177,17 +230,24 @@ def run_nearest(
             for i in range(len(pixels)):
                 if places[i] < 0 or not weights[i]:
                     continue
-                at, p, w = _u(places[i]), float(pixels[i]), float(weights[i])
+                at = _u(places[i])
+                if rule.mode in _PICKING:
+                    kept = pixels[i] if rule.mode == LATEST else flat_values[at]
+                    flat_values[at] = max(kept, pixels[i])
+                    earlier = flat_counts[at] if rule.counts_up else 0
+                    flat_counts[at] = min(earlier + FULL_WEIGHT, MAX_COUNT)
+                    continue
+                p, w = float(pixels[i]), float(weights[i])
                 v, c = float(flat_values[at]), float(flat_counts[at])
-                if rule.mode in (LATEST, MAXIMUM):
-                    if rule.mode == LATEST or p > v or not (c or rule.exact):
-                        flat_values[at] = p
-                    flat_counts[at] = min(c * rule.counts_up + w, MAX_COUNT)
-                elif c > SATURATED:
+                if c > SATURATED:
                     flat_values[at] = (p + 255 * v) / 256
+                    continue
+                total = int(pixels[i]) * weights[i] + int(flat_values[at]) * flat_counts[at]
+                if rule.whole and total >= 0:  # The same, with less for the next pixel to wait for.
+                    flat_values[at] = _u(total) // _u(flat_counts[at] + weights[i])
                 else:
                     flat_values[at] = (p * w + v * c) / (c + w)
-                    flat_counts[at] += weights[i]
+                flat_counts[at] += weights[i]
 
 
 @_inline
@@ -213,7 +273,7 @@ def _linear_update(rule: Rule, v: float, c: float, p: float, w: float, share: fl
         mean = _over(share * w * p, total, True) + _over(c, total, True) * v
     elif rule.mode in (MEAN, IMPORTANCE):
         mean = _over(share * w * p + c * v, total, rule.fixed)
-    elif share >= MIN_SHARE and (rule.mode == LATEST or p > v or not (c or rule.exact)):
+    elif share >= MIN_SHARE and (rule.mode == LATEST or p > v):
         return p, share * w
     else:
         return v, c
@@ -246,7 +306,7 @@ def run_linear(
                 y, fy = _split(y0 + i * dy)
                 z, fz = _split(z0 + i * dz)
                 needed = _inside(grid, x + (fx != 0), y + (fy != 0), z + (fz != 0))
-                if not w or (rule.exact and not (needed and _inside(grid, x, y, z))):
+                if not w or not (needed and _inside(grid, x, y, z)):
                     continue
                 for n in range(4):
                     across = _times(fy if n & 1 else 1 - fy, fz if n & 2 else 1 - fz, rule.fixed)

@@ -15,7 +15,7 @@ from TrackedUSLib.core.reconstruction.fillers import parse_fillers
 from TrackedUSLib.core.reconstruction.holes import fill_holes
 from TrackedUSLib.core.reconstruction.masks import pixel_weights
 from TrackedUSLib.core.reconstruction.paste import Slice
-from TrackedUSLib.core.reconstruction.voxels import Running, Sums, keeps_sums
+from TrackedUSLib.core.reconstruction.voxels import Pairs, Running
 from TrackedUSLib.core.settings import ReconstructionSettings
 
 # Positions are 64-bit integers with 32 bits of fraction, so a frame must stay this near the grid.
@@ -41,7 +41,7 @@ class Reconstructor:
 
     def reset(self) -> None:
         self.frame_count = 0
-        self._channels: list[Sums | Running] = []
+        self._channels: list[Pairs | Running] = []
         self._dtype = np.dtype(np.uint8)
 
     def add(self, pixels: np.ndarray, image_to_reference: np.ndarray) -> None:
@@ -65,7 +65,7 @@ class Reconstructor:
             in_threads(paste_box, self._boxes([piece for _, piece in pieces]))
 
     def weights(self) -> np.ndarray:
-        """How much each voxel has received; 256 for a whole pixel, and 0 in a hole."""
+        """The weight behind each voxel's value: 256 for a whole pixel, and 0 in a hole."""
         if not self._channels:
             return np.zeros(self.grid.shape, np.float32)
         weights = self._channels[0].weights()
@@ -104,13 +104,15 @@ class Reconstructor:
         require_room(self.grid, self.settings, channels, dtype.itemsize)
         self._dtype, shape = dtype, self.grid.shape
         self._channels = [
-            Sums(shape, self.settings)
-            if keeps_sums(self.settings)
-            else Running(shape, self.settings, dtype)
+            Running(shape, self.settings, dtype)
+            if self.settings.exact
+            else Pairs(shape, self.settings)
             for _ in range(channels)
         ]
 
-    def _pieces(self, pixels: np.ndarray, matrix: np.ndarray) -> list[tuple[Sums | Running, Slice]]:
+    def _pieces(
+        self, pixels: np.ndarray, matrix: np.ndarray
+    ) -> list[tuple[Pairs | Running, Slice]]:
         planes = pixels.reshape(*pixels.shape[:3], -1)
         dtype, shape = pixels.dtype.newbyteorder("="), planes.shape[:3]
         if not self._channels:

@@ -14,50 +14,50 @@ _MODES = {
 }
 
 
-def keeps_sums(settings: ReconstructionSettings) -> bool:
-    return not settings.exact and settings.compounding in ("mean", "importance")
-
-
-class Sums:
+class Pairs:
     def __init__(self, shape: tuple[int, ...], settings: ReconstructionSettings) -> None:
-        self._linear = settings.interpolation == "linear"
-        self._sums = np.zeros((*shape, 2))
+        self._linear, self._mode = settings.interpolation == "linear", _MODES[settings.compounding]
+        self._is_mean = self._mode in (paste.MEAN, paste.IMPORTANCE)
+        self._pairs = np.zeros((*shape, 2))
+        if self._mode == paste.MAXIMUM:
+            self._pairs[..., 0] = -np.inf
 
     def add(self, piece: paste.Slice, box: np.ndarray) -> None:
         """Without numba there is one thread, and `box` is the whole grid."""
         if not use_numba():
-            paste.add_to_sums(piece, self._linear, self._sums)
+            paste.add_to_pairs(piece, self._linear, self._mode, self._pairs)
             return
-        from TrackedUSLib.core.reconstruction.paste_kernels import sum_linear, sum_nearest
+        from TrackedUSLib.core.reconstruction.paste_kernels import pair_linear, pair_nearest
 
-        kernel = sum_linear if self._linear else sum_nearest
-        kernel(piece, paste.integer_matrix(piece.matrix), box, self._sums)
+        kernel = pair_linear if self._linear else pair_nearest
+        kernel(piece, paste.integer_matrix(piece.matrix), box, self._mode, self._pairs)
 
     def values(self) -> np.ndarray:
-        sums, weights = self._sums[..., 0], self._sums[..., 1]
-        return np.divide(sums, weights, out=np.zeros(sums.shape, np.float32), where=weights > 0)
+        values, weights = self._pairs[..., 0], self._pairs[..., 1]
+        divisor, out = weights if self._is_mean else 1, np.zeros(values.shape, np.float32)
+        return np.divide(values, divisor, out=out, where=weights > 0)
 
     def weights(self) -> np.ndarray:
-        return self._sums[..., 1].astype(np.float32)
+        return self._pairs[..., 1].astype(np.float32)
 
     def restore(self, values: np.ndarray, weights: np.ndarray) -> None:
-        self._sums[..., 1] = weights
-        np.multiply(values, self._sums[..., 1], out=self._sums[..., 0])
+        self._pairs[..., 1] = weights
+        factor = self._pairs[..., 1] if self._is_mean else 1
+        np.multiply(values, factor, out=self._pairs[..., 0], where=weights > 0)
 
 
 class Running:
     def __init__(
         self, shape: tuple[int, ...], settings: ReconstructionSettings, dtype: np.dtype
     ) -> None:
-        self._values = np.zeros(shape, dtype if settings.exact else np.float32)
+        self._values = np.zeros(shape, dtype)
         self._counts = np.zeros(shape, np.uint16)
         self._rule = paste.Rule(
             linear=settings.interpolation == "linear",
             mode=_MODES[settings.compounding],
-            exact=settings.exact,
-            fixed=settings.exact and settings.optimization == "full",
+            fixed=settings.optimization == "full",
             whole=self._values.dtype.kind != "f",
-            counts_up=not settings.exact or settings.optimization == "none",
+            counts_up=settings.optimization == "none",
         )
 
     def add(self, piece: paste.Slice, box: np.ndarray) -> None:
