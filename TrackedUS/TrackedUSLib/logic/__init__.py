@@ -1,5 +1,6 @@
 """MRML nodes in, MRML nodes out."""
 
+from TrackedUSLib.core.live.settings import LiveViewSettings, RecordSettings, SourceSettings
 from TrackedUSLib.core.settings import (
     EditSettings,
     ImportSettings,
@@ -16,10 +17,13 @@ __all__ = [
     "EditSettings",
     "ImportSettings",
     "LandmarkSettings",
+    "LiveViewSettings",
     "Logic",
     "PivotSettings",
     "ProbeSettings",
     "ReconstructionSettings",
+    "RecordSettings",
+    "SourceSettings",
     "StorageSettings",
     "TemporalSettings",
 ]
