@@ -28,7 +28,8 @@ def race(what, ours, peer, name):
 
 
 def compare_with_itk(folder, scan, ending):
-    ours, theirs = folder / f"ours{ending}", folder / f"theirs{ending}"
+    ours, theirs = (folder / ending[1:] / (stem + ending) for stem in ("ours", "theirs"))
+    ours.parent.mkdir()
     image = sitk.GetImageFromArray(scan.array, isVector=False)
     race(
         f"Write {ending}",

@@ -203,6 +203,12 @@ def test_a_truncated_file_is_named(tmp_path, perspica, kept):
     assert f"{path.name}: it is truncated" in perspica("info", tmp_path).error
 
 
+def test_damage_inside_a_functional_group_is_one_line(tmp_path, perspica):
+    (path,) = save_series(tmp_path, enhanced_series())
+    path.write_bytes(path.read_bytes().replace(b"\x20\x00\x28\x91UL", b"\x20\x00\x28\x91UX", 1))
+    assert "(0020,9128) is damaged" in perspica("info", tmp_path).error
+
+
 def test_the_real_nema_scan_is_not_inverted(data):
     voxels = read_volume(data / "pet/nema/pet_recon_2.zip").array
     assert voxels.max() == pytest.approx(28988.31, abs=0.01)

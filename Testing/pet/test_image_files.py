@@ -124,6 +124,17 @@ def test_freesurfers_files_as_nibabel_writes_them(tmp_path, perspica, name, voxe
         assert re.search(f"{name} is (truncated|damaged)", perspica("info", path).error)
 
 
+def test_a_time_step_is_passed_on_but_is_not_frame_timing(tmp_path):
+    peer = nibabel.Nifti1Image(VOXELS.T, np.eye(4))
+    peer.header.set_zooms((1, 1, 1, 2500))
+    peer.header.set_xyzt_units("mm", "msec")
+    peer.to_filename(tmp_path / "a.nii")
+    image = read_image(tmp_path / "a.nii")
+    assert (image.timing, image.index.values) == (None, ("0", "2.5", "5"))
+    write_image(tmp_path / "b.nii", image)
+    assert sitk.ReadImage(tmp_path / "b.nii").GetSpacing()[3] == 2.5
+
+
 def test_time_on_the_fifth_axis_and_a_single_frame(tmp_path):
     nibabel.Nifti1Image(VOXELS.T[:, :, :, None], oblique()).to_filename(tmp_path / "a.nii")
     assert isinstance(read_image(tmp_path / "a.nii"), DynamicVolume)

@@ -15,7 +15,12 @@ from PerspicaLib.files.formats.detect import detect, header_of
 from PerspicaLib.files.formats.ecat import read_ecat
 from PerspicaLib.files.formats.metaimage import read_metaimage, write_metaimage
 from PerspicaLib.files.formats.mgh import read_mgh
-from PerspicaLib.files.formats.nifti import nifti_frame_count, read_nifti, write_nifti
+from PerspicaLib.files.formats.nifti import (
+    nifti_frame_count,
+    read_nifti,
+    with_time_step,
+    write_nifti,
+)
 from PerspicaLib.files.formats.nrrd import read_nrrd
 from PerspicaLib.files.formats.nrrd_writer import write_nrrd
 from PerspicaLib.files.interfile_images import read_interfile_image, write_interfile_image
@@ -62,7 +67,8 @@ def read_image(path: PathLike, *, series: str | None = None, progress: Progress 
             return read_with_itk(path)
         if name is None:
             raise _unknown(path)
-        return with_sidecar(_READERS[name](path), path, only_ours=name in ("Concorde", "ECAT7"))
+        image = with_sidecar(_READERS[name](path), path, only_ours=name in ("Concorde", "ECAT7"))
+        return with_time_step(image, path) if name == "NIfTI" else image
     except OSError as error:
         raise PerspicaError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
     except PerspicaError as error:

@@ -9,6 +9,8 @@ from typing import Any
 from pydicom import datadict
 from pydicom.tag import Tag
 
+from PerspicaLib.core.errors import PerspicaError
+
 GE_SCAN_TIME = 0x0009100D
 PHILIPS_SUV_FACTOR = 0x70531000
 PHILIPS_ACTIVITY_FACTOR = 0x70531009
@@ -53,7 +55,7 @@ class Tags:
         for dataset in self._datasets:
             if tag in dataset:
                 # Undecoded text is quicker, and pydicom does not warn of its small faults.
-                value = dataset[tag].value if binary else dataset.get_item(tag).value
+                value = _decoded(dataset, tag) if binary else dataset.get_item(tag).value
                 if text := _text(value):
                     return text
         return ""
@@ -115,9 +117,16 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip(" \0")
 
 
+def _decoded(dataset: Any, tag: Any) -> Any:
+    try:
+        return dataset[tag].value
+    except Exception as error:  # pydicom parses only now, and raises a dozen kinds.
+        raise PerspicaError(f"The DICOM attribute {tag} is damaged. Export it again.") from error
+
+
 def _items(dataset: Any, keyword: str) -> Sequence[Any]:
     tag = _tag(keyword)[0]
-    return dataset[tag].value or [] if tag in dataset else []
+    return _decoded(dataset, tag) or [] if tag in dataset else []
 
 
 def _flat(group: Any) -> list[Any]:

@@ -13,7 +13,8 @@ import numpy as np
 
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import LPS_TO_RAS, Grid
-from PerspicaLib.core.volume import Image, Volume
+from PerspicaLib.core.scan import SequenceIndex
+from PerspicaLib.core.volume import DynamicVolume, Image, Volume
 from PerspicaLib.files.formats import raw
 from PerspicaLib.files.paths import find_beside
 
@@ -50,6 +51,7 @@ _TYPES |= {256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _COLOURS = {128: 3, 2304: 4}
 _VECTOR_INTENT = 1007
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
+_SECONDS_PER_UNIT = {8: 1.0, 16: 1e-3, 24: 1e-6}
 _MM_AND_SECONDS = 10
 _MAX_SIZE = 32767
 
@@ -60,6 +62,19 @@ def is_nifti(start: bytes) -> bool:
 
 def nifti_frame_count(path: Path) -> int:
     return _sizes(path, _read_header(path)[0])[0]
+
+
+def with_time_step(image: Image, path: Path) -> Image:
+    """The fourth spacing as an index, where nothing better is known. It is not frame timing."""
+    if not isinstance(image, DynamicVolume) or image.timing or image.index:
+        return image
+    header = _read_header(path)[0]
+    step = float(header["pixdim"][4]) * _SECONDS_PER_UNIT.get(int(header["xyzt_units"]) & 56, 0)
+    # 1 is what writers put for unknown, and a sequence cannot tell a millisecond apart.
+    if header["pixdim"][4] == 1 or not 0.002 < step < math.inf:
+        return image
+    values = tuple(f"{step * frame:.7g}" for frame in range(image.frame_count))
+    return image.replace(index=SequenceIndex(values))
 
 
 def read_nifti(path: Path) -> Image:
@@ -104,6 +119,7 @@ def write_nifti(path: Path, image: Image) -> None:
     header["intent_code"] = _VECTOR_INTENT if image.components > 1 else 0
     header["xyzt_units"] = _MM_AND_SECONDS
     _set_geometry(header, image.grid)
+    header["pixdim"][4] = _time_step(image)
     arrays = raw.frame_arrays(image)
     if image.components > 1:
         arrays = (np.ascontiguousarray(part, dtype) for part in np.moveaxis(image.array, -1, 0))
@@ -111,6 +127,17 @@ def write_nifti(path: Path, image: Image) -> None:
     with path.open("wb") as stream:
         packing = "gzip" if path.suffix.lower() == ".gz" else ""
         raw.write_arrays(stream, itertools.chain([start], arrays), packing)
+
+
+def _time_step(image: Image) -> float:
+    """The seconds between frames where they are even, else 1."""
+    index = image.index if isinstance(image, DynamicVolume) else None
+    indexed = index.values if index and index.numeric and index.unit == "s" else ()
+    try:
+        steps = np.diff([float(t) for t in (image.timing.start_s if image.timing else indexed)])
+    except ValueError:
+        return 1.0
+    return steps[0] if steps.size and steps[0] > 0 and np.allclose(steps, steps[0], 1e-3) else 1.0
 
 
 def _read_header(path: Path) -> tuple[Any, str]:

@@ -18,6 +18,8 @@ def write_nrrd(path: Path, image: Image) -> None:
     if sequence and image.components > 1:
         raise PerspicaError("A vector image is not a sequence. End its name with .nrrd alone.")
     axes, pairs = _sequence_axes(image) if sequence else (_image_axes(image), {})
+    if path.name.lower().endswith(".seg.nrrd"):  # Slicer keeps its segments' names in the header.
+        pairs = {key: text for key, text in image.attributes.items() if key.startswith("Segment")}
     detached = path.with_name(path.name + ".raw.gz") if path.suffix.lower() == ".nhdr" else None
     fields = {
         "type": TYPES[raw.storable(image.voxels.dtype).str[1:]][0],
