@@ -37,12 +37,17 @@ def mouse_a():
     liver, lungs = found[:, 0].max(axis=0)
     text = f"{liver:.1f} mm, {lungs:.1f} mm; {found[:, 1].mean(axis=1).min():.2f}"
     report("Mouse A, worst of 24 orientations: liver, lungs; mean Dice", text, "2.5 mm; 0.5")
-    (liver, lungs), dice = scores(fitted(labels, pet, method="thesis")[0].labels, labels, CHEST)
-    report(
-        "Mouse A as stored, method thesis",
-        f"{liver:.1f} mm, {lungs:.1f} mm; {dice.mean():.2f}",
-        "worse",
+    clicks = [Click(name, tuple(mice.centre_of(labels, name))) for name in USUAL_PICKS]
+    clicked = grow_picks(pet, clicks, built_in_mouse(), PickSettings())
+    fits = (
+        ("clicked at their centres", fit_organs(pet, clicked, built_in_mouse(), FitSettings()), ""),
+        ("kidneys alone", fitted(labels, pet, USUAL_PICKS[:2])[0], ""),
+        ("method thesis", fitted(labels, pet, method="thesis")[0], "worse"),
     )
+    for title, fit, target in fits:
+        (liver, lungs), dice = scores(fit.labels, labels, CHEST)
+        text = f"{liver:.1f} mm, {lungs:.1f} mm; {dice.mean():.2f}"
+        report(f"Mouse A as stored, {title}", text, target)
 
 
 def digimouse():
@@ -72,14 +77,14 @@ def curves():
     timing, suv = mice.real_curves(DATA)
     pet = mice.dynamic_scan(real, timing, suv, mice.scanner_grid(real, (0.4, 0.4, 0.8)))
     image, frames = picking_image(pet, PickSettings()), pet.array.reshape(len(timing), -1)
-    picks, spread = [], 0
-    for name in (*USUAL_PICKS, "brain"):
+    picks = []
+    for name in (*USUAL_PICKS, "brain", "liver", "spleen"):
         clicks = [Click(name, tuple(at)) for at in mice.clicks_inside(real, name, 25)]
         grown = [grow_picks(image, [click], atlas, PickSettings())[0] for click in clicks]
         means = np.array([frames[3:, pick.voxels].mean(axis=1) for pick in grown])
-        spread = max(spread, (np.ptp(means, axis=0) / np.abs(means.mean(axis=0))).max())
-        picks.append(grown[0])
-    report("Largest change of a curve among 25 clicks", f"{100 * spread:.1f}%", "under 2%")
+        spread = (np.ptp(means, axis=0) / np.abs(means.mean(axis=0))).max()
+        report(f"Change of the curve among 25 clicks, {name}", f"{spread:.1%}", "under 2%")
+        picks += [grown[0]] * (name not in UPPER_ORGANS)
 
     fit = fit_organs(image, picks, atlas, FitSettings())
     regions = regions_from_labels(fit.labels, fit.legend, pet.grid)

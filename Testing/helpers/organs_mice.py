@@ -75,9 +75,9 @@ def scanner_grid(labels, spacing=(0.6, 0.6, 0.8)):
     return Grid.centred(np.ceil(extent / spacing)[::-1], spacing, labels.grid.centre)
 
 
-def scanned(labels, grid=None, tissue=0.5, noise=0.05, air=0.0):
+def scanned(labels, grid=None, tissue=0.5, noise=0.05, air=0.0, uptake=UPTAKE):
     """A static FDG image with 1.3 mm blur. Labels without an uptake of their own get `tissue`."""
-    uptake = np.array([air] + [UPTAKE.get(value, tissue) for value in range(1, 256)], np.float32)
+    uptake = np.array([air] + [uptake.get(value, tissue) for value in range(1, 256)], np.float32)
     grid = grid or scanner_grid(labels)
     sharp = resample(labels.replace(voxels=uptake[labels.array]), grid, "average", air)
     image = blur(sharp.array, 1.3, grid)
@@ -144,6 +144,10 @@ def dynamic_scan(labels, timing, suv, grid, noise=3.0):
 
 def organ_mask(labels, name):
     return np.isin(labels.array, DIGIMOUSE_BRAIN if name == "brain" else VALUES[name])
+
+
+def centre_of(labels, name):
+    return labels.grid.to_ras(np.argwhere(organ_mask(labels, name)).mean(axis=0)[::-1])
 
 
 def clicks_inside(labels, name, count):

@@ -151,6 +151,21 @@ def test_picks_are_kept_voxel_for_voxel_and_a_picked_group_is_shared_out(data):
     assert review.FAR not in found["thalamus"].doubts
 
 
+def test_kidneys_picked_as_one_get_their_sides_and_one_alone_is_reported(data, heard):
+    labels, pet = mouse_a(data)
+    true = resample(mice.only(labels, USUAL_PICKS), pet.grid, "nearest")
+
+    def fit(left):
+        values = np.where(true.array == 35, 101, np.where(true.array == 36, left, true.array))
+        picks = picks_from_labels(true.replace(voxels=values), Legend(), pet.grid)
+        return fit_organs(pet, picks, built_in_mouse(), FitSettings()).labels
+
+    assert scores(fit(left=101), labels, ("kidney_right", "kidney_left"))[1].min() > 0.99
+    assert not about(heard, "only a part")
+    fit(left=0)
+    assert about(heard, "kidneys spans only a part")
+
+
 def test_a_scan_of_the_trunk_gives_each_status_of_table_3_3(data):
     labels = real_mouse(data, "digimouse")
     # From the middle of the bladder, at S 29, to just above the heart.

@@ -21,6 +21,7 @@ FORMS = {
     "no header": '2,Liver\n7,"Hüft, Kopf"\n36,Left kidney',
     "no header, all quoted": '"2";"Liver"\n"7";"Hüft Kopf"\n"36";"Left kidney"',
     "no header, a title": "sep=;\nMy atlas;\n2.0E+00;Liver\n7;Hüft Kopf\n36;Left kidney",
+    "colour first": "colour,name,value\n#aa5533,liver,2\n#FFFFFF,Hüft Kopf,7\n,left kidney,36",
     "no header, spaces": "2 Liver\n7 Hüft Kopf\n36 Left kidney",
     "decomposed accents": PLAIN.replace("ü", "u\N{COMBINING DIAERESIS}"),
     "comments": "# made by hand\n" + PLAIN + "# end\n",

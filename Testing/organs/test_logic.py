@@ -115,6 +115,30 @@ def test_a_saved_segmentation_keeps_its_names_and_marks_on_the_command_line(
         assert float(theirs[name]["mean"]) == pytest.approx(float(ours[name]["mean"]))
 
 
+def test_the_commands_segmentation_opens_in_slicer_with_names_and_marks(pet, perspica, tmp_path):
+    mouse, path = sample_mouse(), tmp_path / "Mäuse.seg.nrrd"
+    write_image(tmp_path / "pet.nii", mouse.pet)
+    seeds = [f"--seed={name}={','.join(map(str, at))}" for name, at in mouse.clicks.items()]
+    assert perspica("organs", "fit", tmp_path / "pet.nii", path, *seeds, "--animal=M1").code == 0
+    organs = module_logic("Segmentations").LoadSegmentationFromFile(str(path))
+    liver = organs.GetSegmentation().GetSegment("liver")
+    assert (liver.GetName(), liver.GetLabelValue()) == ("liver (estimate)", 2)
+    assert dice(organs, "liver") > 0.8
+    table = logic.curves(pet, organs)
+    assert [column(table, name, "status")[0] for name in ("heart", "lungs")] == ["picked", "placed"]
+
+    liver.SetName("Leber")
+    organs.GetStorageNode().WriteData(organs)
+    words = ("organs", "curves", tmp_path / "pet.nii", path, tmp_path / "c.csv", "--json")
+    facts = perspica(*words).json
+    assert (facts["animal"], facts["organs"][1]) == ("M1", "leber")
+
+    tumour = mice.ball(mouse.pet.grid, mouse.clicks["heart"], 5)
+    paint(organs, organs.GetSegmentation().AddEmptySegment("", "tumour"), tumour, pet)
+    organs.GetStorageNode().WriteData(organs)
+    assert "segments that overlap" in perspica(*words[:-1]).err
+
+
 def test_a_parent_transform_is_honoured(pet):
     mouse, matrix = sample_mouse(), np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = turn_by((20, 170, -35)), (40, -10, 7)

@@ -101,6 +101,9 @@ def test_two_clicks_in_a_slice_and_the_views_of_projection_and_atlas(host):
     assert view.GetRaycastTechnique() == view.MaximumIntensityProjection
     assert slicer.util.getNode("Mouse phantom").GetClosedSurfaceInternalRepresentation("liver")
     assert slicer.app.layoutManager().threeDViewCount == 3
+    atlas_view = slicer.mrmlScene.GetSingletonNode("OrganAtlas", "vtkMRMLViewNode").GetID()
+    for node in (step.pick.clicks.node, step.pick.picks):
+        assert not node.GetDisplayNode().IsDisplayableInView(atlas_view)
 
 
 def test_the_preview_follows_the_threshold_the_window_and_the_points(host):

@@ -97,6 +97,7 @@ def test_a_region_keeps_a_pick_out_of_the_next_animal(heard):
     ("clicks", "cause"),
     [
         ([Click("hart", (0, 0, 0))], "no organ 'hart'.*heart"),
+        ([Click("Body", (0, 0, 0))], "body cannot be clicked"),
         ([Click("heart", (0, 0, 99))], "outside the image, which spans R -16.0 to 16.0"),
         ([Click("heart", (14, 10, 12))], "no activity"),
         ([Click("heart", (0, 0, 0), (1, 0, 0))], "same value"),
@@ -141,8 +142,29 @@ def test_scattered_clicks_change_a_curve_by_under_two_percent(data, heard):
         picks = [grow(image, Click(name, tuple(at)))[0] for at in mice.clicks_inside(real, name, 8)]
         curves = np.array([frames[:, pick.voxels].mean(axis=1) for pick in picks])
         assert (np.ptp(curves, axis=0) < 0.02 * curves.mean(axis=0)).all(), name
-        true = real.grid.to_ras(np.argwhere(mice.organ_mask(real, name)).mean(axis=0)[::-1])
-        assert np.linalg.norm(picks[0].centre - true) < 0.5, name
+        assert np.linalg.norm(picks[0].centre - mice.centre_of(real, name)) < 0.5, name
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.3])
+def test_a_kidney_beside_a_warm_liver_does_not_take_the_heart_for_its_peak(data, heard, noise):
+    real = mice.real_mouse(data, "digimouse")
+    image = mice.scanned(real, noise=noise, uptake={2: 2, 28: 4, 35: 3, 36: 3})
+    for name in ("kidney_right", "heart"):
+        picks = [grow(image, Click(name, tuple(at)))[0] for at in mice.clicks_inside(real, name, 6)]
+        assert len({pick.voxels.tobytes() for pick in picks}) == 1
+        true = mice.organ_mask(mice.resample(real, image.grid, "nearest"), name).ravel()
+        assert 2 * true[picks[0].voxels].sum() / (true.sum() + len(picks[0].voxels)) > 0.7
+    assert "kidney_right leaks" in heard[0]
+
+
+def test_a_thin_leak_is_a_leak_but_a_full_bladder_is_none(heard):
+    grow(image_of(ball(GRID, (0, 0, 0), 5.3)), Click("bladder", (0, 0, 0)))  # 0.6 ml
+    assert not heard
+    thread = np.any([ball(GRID, (r, 0, 0), 1.2) for r in range(-6, 8)], axis=0)
+    values = ball(GRID, (-6, 0, 0), 3.6) | thread | ball(GRID, (8, 0, 0), 2.5)
+    (pick,) = grow(image_of(values), Click("heart", (-6, 0, 0)), stop_leaks=False)
+    assert pick.volume_mm3 < 320
+    assert "heart leaks" in heard[0]
 
 
 def test_a_click_in_the_glow_of_a_hotter_organ_still_finds_the_cooler_one(data, heard):

@@ -96,7 +96,8 @@ def fit(
 
     Pick three or more that span a triangle: best heart, bladder, kidney_left and kidney_right
     (label values 28, 12, 36 and 35), and brain (102) where it shows. Positions are RAS mm in the
-    file as it is, and the labels lie on its grid, also with --position and --flip.
+    file as it is, and the labels lie on its grid, also with --position and --flip. An
+    OUT_LABELS that ends in .seg.nrrd opens in Slicer as a segmentation with the organs' names.
     """
     import numpy as np
 
@@ -105,9 +106,9 @@ def fit(
     from OrganFitterLib.core.phantom import built_in_mouse
     from OrganFitterLib.core.picks import picking_image, picks_from_labels, region_between
     from OrganFitterLib.files.atlases import read_atlas
-    from OrganFitterLib.files.label_maps import read_labels
+    from OrganFitterLib.files.label_maps import read_labels, write_labels
     from PerspicaLib.core.grid import Grid
-    from PerspicaLib.files.images import read_image, write_image
+    from PerspicaLib.files.images import read_image
 
     _check_options(seed, picked, names, atlas, atlas_names)
     stored = read_image(pet, series=series)
@@ -146,7 +147,8 @@ def fit(
     }
     used |= raw.as_dict() | {name: getattr(scan, name) for name in _SHAPING}
     record = Record("organs fit", files, used, result.as_dict())
-    write_image(out_labels, result.labels.replace(ijk_to_ras=stored.ijk_to_ras), record)
+    labels = result.labels.replace(ijk_to_ras=stored.ijk_to_ras)
+    write_labels(out_labels, labels, result.legend, record)
     facts = {"labels": out_labels, "method": settings.method, **result.as_dict()}
     return Outcome(_summary(result, out_labels), facts)
 

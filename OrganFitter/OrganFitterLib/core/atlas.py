@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from OrganFitterLib.core.organs import OrganTable
-from OrganFitterLib.core.voxels import positions, radius_of, some, voxels_by_label
+from OrganFitterLib.core.voxels import positions, radius_of, some, values_in, voxels_by_label
 from PerspicaLib.core.volume import Volume
 
 _POINTS_PER_ORGAN = 2000
@@ -83,5 +83,4 @@ class Atlas:
 
 def make_atlas(labels: Volume, names: OrganTable, name: str) -> Atlas:
     """An atlas of the values that a label map holds, named by a table that may list others."""
-    values = np.unique(labels.array[labels.array > 0]).tolist()
-    return Atlas(labels, names.covering(values), name)
+    return Atlas(labels, names.covering(values_in(labels.array)), name)

@@ -28,8 +28,10 @@ from PerspicaLib.core.volume import Volume
 # of a thin leak into a neighbour. A raised threshold brings it down to the second pair.
 _LEAKING = (2.0, 1.4)
 _CONTAINED = (1.3, 1.2)
-_FULLEST = {"bladder": 2.5}  # In volume, against the atlas's.
-_BLURRED = (30.0, 1.6)  # Blur alone makes a small hot organ this large, in mm3 and mm.
+# In a mouse, an organ counts as this large at least: blur alone makes it so, and a bladder fills.
+_BLURRED_MM3 = 30.0
+_FILLED_MM3 = {"bladder": 500.0}
+_BALL_RADIUS = 0.48  # The root mean square radius of a ball of volume 1.
 _PART_SHARE = 1 / 3
 _THRESHOLD_STEP = 0.05
 _NEAR_MM = 1.0
@@ -55,12 +57,9 @@ class _Size:
 
     @classmethod
     def of(cls, name: str, atlas: Atlas, grid: Grid) -> "_Size":
-        organ, fullest = atlas.shape(name), _FULLEST.get(name, 1)
-        return cls(
-            max(fullest * organ.volume_mm3, _BLURRED[0] * atlas.size**3),
-            max(fullest ** (1 / 3) * organ.radius_mm, _BLURRED[1] * atlas.size),
-            grid,
-        )
+        organ, least = atlas.shape(name), _FILLED_MM3.get(name, _BLURRED_MM3) * atlas.size**3
+        radius = max(organ.radius_mm, _BALL_RADIUS * least ** (1 / 3))
+        return cls(max(organ.volume_mm3, least), radius, grid)
 
     def holds(self, mask: np.ndarray, factors: tuple[float, float] = _LEAKING) -> bool:
         voxels = np.flatnonzero(mask)

@@ -36,6 +36,16 @@ class Legend:
     def named(self, animal: str) -> "Legend":
         return replace(self, animal=animal)
 
+    def edited(self, now: "Legend") -> "Legend":
+        """With the organs of `now`, which segments give, and the groups and animal of this one."""
+        kept = {
+            name: status
+            for name, status in self.status.items()
+            if status is Status.UNSEEN or name in self.table.groups
+        }
+        table = OrganTable(now.table.organs, {**now.table.groups, **self.table.groups})
+        return replace(self, table=table, status={**kept, **now.status})
+
     def status_of(self, name: str) -> Status:
         return self.status.get(name, Status.UNDEFINED)
 

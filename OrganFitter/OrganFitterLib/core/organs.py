@@ -47,7 +47,7 @@ class Status(enum.Enum):
 
 def organ_key(name: str) -> str:
     """One spelling for each name: "Left Kidney" and "kidney-L" both give "kidney_left"."""
-    plain = unicodedata.normalize("NFC", name).lower()
+    plain = unicodedata.normalize("NFKC", name).lower()
     words = [_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+|&", plain)]
     if len(words) > 1 and words[0] in _SIDES:
         words.append(words.pop(0))

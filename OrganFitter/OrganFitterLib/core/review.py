@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from OrganFitterLib.core.atlas import Atlas
+from OrganFitterLib.core.organs import BODY
 from OrganFitterLib.core.picks import Pick
 from OrganFitterLib.core.placement import Placement
 from OrganFitterLib.core.pose import letter_of, turn_by
@@ -121,7 +122,7 @@ def place_doubts(
     doubts = []
     if not span[0] - _FAR_MM <= _along_body(name, atlas) <= span[1] + _FAR_MM:
         doubts.append(FAR)
-    outline = placement.outline
+    outline = None if name == BODY else placement.outline
     if outline and voxels.size and outline.array.ravel()[voxels].mean() < _MIN_SHARE_INSIDE:
         doubts.append(OUTSIDE)
     return tuple(doubts)

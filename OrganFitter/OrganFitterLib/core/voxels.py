@@ -32,12 +32,17 @@ def as_labels(volume: Volume, source: str) -> Volume:
     if not array.any():
         raise PerspicaError(f"{source} holds no label: every voxel is 0. Choose another.")
     labels = array.astype(np.min_scalar_type(int(array.max())), copy=False)
-    if labels.max() > MAX_LABELS and (count := len(np.unique(labels[labels > 0]))) > MAX_LABELS:
+    if labels.max() > MAX_LABELS and (count := len(values_in(labels))) > MAX_LABELS:
         raise PerspicaError(
             f"{source} has {count} different values, and a label map may have {MAX_LABELS}. Check "
             "that it is the right image."
         )
     return volume.replace(voxels=labels)
+
+
+def values_in(labels: np.ndarray) -> list[int]:
+    """Each label but 0, in order."""
+    return np.unique(labels[labels > 0]).tolist()
 
 
 def voxels_by_label(labels: np.ndarray) -> dict[int, np.ndarray]:

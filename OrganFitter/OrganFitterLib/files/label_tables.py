@@ -20,7 +20,8 @@ _MAX_BYTES = 2_000_000
 _VALUE = ("value", "labelvalue", "label_value", "index", "idx", "label_id", "id", "number", "label")
 _NAME = ("name", "organ", "organ_name", "label_name", "structure", "tissue", "region", "label")
 _CHANNELS = (("color_r", "color_g", "color_b"), ("r", "g", "b"), ("red", "green", "blue"))
-_COMMENT = re.compile(r'[ "]*#(?!N/A|NV\b|[A-Z/0]+[!?])')  # A spreadsheet's error is no comment.
+# Neither a spreadsheet's error nor a colour in the first column starts a comment.
+_COMMENT = re.compile(r'[ "]*#(?!N/A|NV\b|[A-Z/0]+[!?]|[0-9a-fA-F]{6}[ "]*(?:[,;|\t]|$))')
 _NUMBER = r"[\d.,]+"
 _SLICER_LINE = re.compile(rf"(\d+)\s+([^\t;]*?)\s+({_NUMBER})\s+({_NUMBER})\s+({_NUMBER})\s+\S+")
 _SNAP_LINE = re.compile(r'(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+\S+\s+[01]\s+[01]\s+"(.*)"')

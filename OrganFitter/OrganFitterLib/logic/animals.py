@@ -55,10 +55,16 @@ def check_unmoved(node: Any, pet: Any, grid: Grid) -> None:
         )
 
 
+def tied_to(pet: Any) -> list[Any]:
+    """The clicks, boxes and segmentations that were made on a scan."""
+    nodes = (*nodes_of(SEGMENTATION), *nodes_of("vtkMRMLMarkupsNode"))
+    return [node for node in nodes if node.GetNodeReference(_SCAN_ROLE) is scan_node(pet)]
+
+
 def follow_turn(pet: Any, grid: Grid) -> list[Any]:
     """Turn or flip all that is tied to a scan as the scan was. Returns the nodes that moved."""
     moved = []
-    for node in (*nodes_of(SEGMENTATION), *nodes_of("vtkMRMLMarkupsNode")):
+    for node in tied_to(pet):
         if (turn := _turn_since(node, pet, grid)) is not None:
             node.ApplyTransformMatrix(to_vtk_matrix(turn))
             set_json(node, _GEOMETRY, _local(grid, node).tolist())
@@ -101,9 +107,7 @@ def mark_fitted(node: Any) -> None:
 
 def fitted_on(pet: Any) -> list[Any]:
     """The fitted segmentations of a scan."""
-    scan = scan_node(pet)
-    fitted = (node for node in nodes_of(SEGMENTATION) if node.GetAttribute(_FITTED))
-    return [node for node in fitted if node.GetNodeReference(_SCAN_ROLE) is scan]
+    return [node for node in tied_to(pet) if node.GetAttribute(_FITTED)]
 
 
 def own_facts(organs: Any) -> ScanOverrides:

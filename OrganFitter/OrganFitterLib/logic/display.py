@@ -58,19 +58,23 @@ def view_node(name: str) -> Any:
     return current_scene().GetSingletonNode(name, "vtkMRMLViewNode")
 
 
-def keep_to_views(node: Any, *names: str, slices: bool = True) -> None:
-    """Show a node in these 3D views alone, once they exist."""
-    if node is None or node.GetDisplayNode() is None or view_node(ATLAS_VIEW) is None:
-        return
-    views = [*filter(None, map(view_node, names)), *(nodes_of("vtkMRMLSliceNode") * slices)]
-    node.GetDisplayNode().SetViewNodeIDs([view.GetID() for view in views])
+def keep_to_own_view(node: Any) -> None:
+    """In the slices, and in one 3D view: segments in the organs', clicks on the projection."""
+    is_segmentation = node.IsA("vtkMRMLSegmentationNode")
+    _keep_to_view(node, ORGANS_VIEW if is_segmentation else PROJECTION_VIEW)
+
+
+def _keep_to_view(node: Any, name: str, *, slices: bool = True) -> None:
+    if node.GetDisplayNode() and view_node(ATLAS_VIEW) and view_node(name):
+        views = [view_node(name), *(nodes_of("vtkMRMLSliceNode") * slices)]
+        node.GetDisplayNode().SetViewNodeIDs([view.GetID() for view in views])
 
 
 def show_surfaces(node: Any) -> None:
-    """Picks or fitted organs, in the slices and in their own 3D view."""
+    """Of picks or fitted organs."""
     node.GetDisplayNode().SetVisibility(True)
     node.CreateClosedSurfaceRepresentation()
-    keep_to_views(node, ORGANS_VIEW)
+    keep_to_own_view(node)
 
 
 def set_visible(node: Any, visible: bool) -> None:
@@ -86,7 +90,7 @@ def show_atlas(node: Any, instead_of: Any) -> None:
         node.CreateDefaultDisplayNodes()
         node.CreateClosedSurfaceRepresentation()
         node.GetDisplayNode().SetVisibility3D(True)
-        keep_to_views(node, ATLAS_VIEW, slices=False)
+        _keep_to_view(node, ATLAS_VIEW, slices=False)
 
 
 def window_on_organs(volume: Any) -> None:

@@ -1,7 +1,6 @@
 """Segmentations and label maps, read as picks, regions or an atlas, and written from labels."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from OrganFitterLib.core.organs import MOUSE_ORGANS, Organ, OrganTable, Status, 
 from OrganFitterLib.core.phantom import built_in_mouse
 from OrganFitterLib.core.picks import Pick, pick_from_mask, picks_from_labels
 from OrganFitterLib.core.regions import Region, check_coverage, regions_from_labels, with_unions
-from OrganFitterLib.core.voxels import as_labels
+from OrganFitterLib.core.voxels import as_labels, values_in
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
@@ -32,13 +31,12 @@ SEGMENTATION = "vtkMRMLSegmentationNode"
 _LEGEND = "Perspica.OrganLegend"
 
 
-def write_organs(node: Any, labels: Volume, legend: Legend, *, keep_others: bool = False) -> None:
+def write_organs(node: Any, labels: Volume, legend: Legend) -> None:
     """A segment for each organ that has a voxel. Its ID is the organ's name."""
-    present = set(np.unique(labels.array[labels.array > 0]).tolist())
+    present = values_in(labels.array)
     segments = [_segment(o, legend.status_of(o.name)) for o in legend.table if o.value in present]
-    write_segments(node, labels, segments, keep_others=keep_others)
-    if not keep_others:
-        set_json(node, _LEGEND, legend.as_dict())
+    write_segments(node, labels, segments)
+    set_json(node, _LEGEND, legend.as_dict())
 
 
 def read_legend(node: Any, default: OrganTable = MOUSE_ORGANS) -> Legend:
@@ -47,13 +45,7 @@ def read_legend(node: Any, default: OrganTable = MOUSE_ORGANS) -> Legend:
         return _colour_table_legend(node) or Legend(default)
     now = _segments(node)[0]
     stored = get_json(node, _LEGEND)
-    if stored is None:
-        return now
-    then = Legend.from_dict(stored, f"'{node.GetName()}'")
-    unseen = {name: s for name, s in then.status.items() if s is Status.UNSEEN}
-    groups = {name: s for name, s in then.status.items() if name in then.table.groups}
-    table = OrganTable(now.table.organs, {**now.table.groups, **then.table.groups})
-    return replace(then, table=table, status={**unseen, **groups, **now.status})
+    return Legend.from_dict(stored, f"'{node.GetName()}'").edited(now) if stored else now
 
 
 def read_picks(node: Any, grid: Grid, default: OrganTable) -> list[Pick]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from OrganFitterLib.core.settings import CurveSettings
 from OrganFitterLib.core.synthetic import generate_mouse
-from OrganFitterLib.logic import Logic
+from OrganFitterLib.logic.logic import Logic
 from PerspicaLib.logic.segments import segment_mask
 from PerspicaLib.logic.tables import read_table_node
 from PerspicaLib.logic.volumes import node_from_image

@@ -2,10 +2,10 @@
 
 from OrganFitterLib.panel.curves import CurvesSection
 from OrganFitterLib.panel.fit import FitSection
-from OrganFitterLib.panel.load import LoadSection
+from OrganFitterLib.panel.main import Main
 from OrganFitterLib.panel.pick import PickSection
 from PerspicaLib.panel.base import PanelBase
 
 
 class Panel(PanelBase):
-    sections = (LoadSection, PickSection, FitSection, CurvesSection)
+    sections = (Main, PickSection, FitSection, CurvesSection)

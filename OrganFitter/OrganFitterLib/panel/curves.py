@@ -10,7 +10,7 @@ from OrganFitterLib.core.settings import CurveSettings
 from OrganFitterLib.logic.animals import OWN_FACTS, fitted_on, own_facts, scan_node
 from OrganFitterLib.logic.curve_nodes import plotted_in, sources_of
 from OrganFitterLib.panel.fit import FitSection
-from OrganFitterLib.panel.load import LoadSection
+from OrganFitterLib.panel.main import Main
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.logic.views import show_chart, show_table
@@ -34,7 +34,7 @@ class CurvesSection(Section):
 
     def setup(self) -> None:
         ui = self.ui
-        self.load = self.panel.section(LoadSection)
+        self.load = self.panel.section(Main)
         self.organs = self.bind_node(ui.measured)
         self.table = self.bind_node(ui.table)
         self.file = self.bind_path(ui.export_file)

@@ -12,7 +12,7 @@ from OrganFitterLib.core.settings import FitSettings
 from OrganFitterLib.logic import display
 from OrganFitterLib.logic.animals import made_on, part_of, set_part
 from OrganFitterLib.logic.clicks import placed_points
-from OrganFitterLib.panel.load import LoadSection
+from OrganFitterLib.panel.main import Main
 from OrganFitterLib.panel.pick import PickSection
 from PerspicaLib.logic.records import get_record
 from PerspicaLib.logic.views import centre_three_d_views
@@ -28,7 +28,7 @@ class FitSection(Section):
     title = "3 Fit"
 
     def setup(self) -> None:
-        self.load, self.pick = self.panel.section(LoadSection), self.panel.section(PickSection)
+        self.load, self.pick = self.panel.section(Main), self.panel.section(PickSection)
         self.picks = self.bind_node(self.ui.picks)
         self.organs = self.bind_node(self.ui.organs)
         self.settings = self.bind_settings(FitSettings)

@@ -12,7 +12,7 @@ from OrganFitterLib.logic import clicks as points
 from OrganFitterLib.logic import display
 from OrganFitterLib.logic.animals import made_on, part_of, set_part, tie
 from OrganFitterLib.logic.label_nodes import atlas_names
-from OrganFitterLib.panel.load import LoadSection
+from OrganFitterLib.panel.main import Main
 from PerspicaLib.logic.segments import segment_ids
 from PerspicaLib.panel.section import Section
 from PerspicaLib.panel.status import show_text
@@ -32,7 +32,7 @@ class PickSection(Section):
 
     def setup(self) -> None:
         ui = self.ui
-        self.load = self.panel.section(LoadSection)
+        self.load = self.panel.section(Main)
         ui.clicks.addAttribute(points.POINT_LIST, points.CLICKS_ATTRIBUTE)
         self.clicks = self.bind_node(ui.clicks, suggest=True)
         self.region = self.bind_node(ui.region)
@@ -135,7 +135,7 @@ class PickSection(Section):
         set_part(animal, "Picks", picks)
         display.show_surfaces(picks)
         display.set_visible(animal, True)
-        display.keep_to_views(animal, display.PROJECTION_VIEW)
+        display.keep_to_own_view(animal)
         display.set_visible(part_of(animal, "Organs"), False)  # They are of the earlier picks.
 
     def _output(self) -> Any:

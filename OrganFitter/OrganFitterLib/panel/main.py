@@ -8,7 +8,7 @@ import vtk
 from OrganFitterLib.core.settings import PickSettings, RawAtlasSettings
 from OrganFitterLib.files.atlases import is_raw
 from OrganFitterLib.logic import display
-from OrganFitterLib.logic.animals import follow_turn, scan_node
+from OrganFitterLib.logic.animals import follow_turn, scan_node, tied_to
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.logic.views import centre_three_d_views, show_volume
 from PerspicaLib.logic.volume_input import ijk_to_ras
@@ -19,7 +19,7 @@ from PerspicaLib.panel.section import Section
 _SUMMED, _SHOWN_ATLAS, _PHANTOM = "summed", "shown_atlas", "phantom"
 
 
-class LoadSection(Section):
+class Main(Section):
     ui_file = "OrganFitter.ui"
     title = "1 Load"
 
@@ -80,6 +80,8 @@ class LoadSection(Section):
 
     def arrange(self) -> None:
         display.arrange_views()
+        for node in tied_to(self.pet):
+            display.keep_to_own_view(node)
         self.show_summed(self, then=self._show_atlas)
 
     def show_summed(self, section: Section, then: Callable[[], None] = lambda: None) -> None:
