@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 
 from helpers.pet_scans import TIMING, small_scan
@@ -144,6 +145,8 @@ def test_decay_factors_equal_a_scanners_own(data, heard):
 
 def test_images_that_share_a_stem_keep_their_own_facts(scan, tmp_path, heard):
     write_image(tmp_path / "a_pet.nrrd", small_scan(units="SUV"))
+    write_image(tmp_path / "a_pet.img", small_scan(np.eye(4), units="%ID/g"))
+    assert read_image(tmp_path / "a_pet.img.hdr").units == "%ID/g"
     write_image(tmp_path / "b.nii", small_scan(units="SUV"))
     shutil.copy(tmp_path / "a_pet.nrrd", tmp_path / "b.nrrd")
     for ending in (".nii", ".json"):

@@ -25,8 +25,10 @@ _BACKSLASH = re.compile(r'\\(["\\/bfnrt]|u[0-9a-fA-F]{4})?')
 
 def find_sidecar(image: Path) -> Path | None:
     """The inverse of `records.record_path`. The record of another file is not this one's."""
-    if own := find_beside(image, image.name + ".json"):
-        return own
+    # A Concorde image goes by two names.
+    for name in dict.fromkeys([image.name, re.sub(r"(?i)(?<=\.img)\.hdr$", "", image.name)]):
+        if own := find_beside(image, name + ".json"):
+            return own
     usual = find_beside(image, split_ending(image)[0] + ".json")
     owner = described_file(usual) if usual else None
     if owner and _unzipped(owner) != _unzipped(image.name):
