@@ -13,6 +13,8 @@ import numpy as np
 _POLYNOMIAL = 0x142F0E1EBA9EA3693
 _PERIODS = (65534, 131071)
 _SHORT = 256  # Bytes. Below this, NumPy's calls cost more than a loop.
+_BLOCK = 64  # Bytes. Its table of 128 kB stays in the cache.
+_PLACES = 256 * np.arange(_BLOCK)[:, None]
 
 
 def crc64(data: bytes | bytearray | memoryview) -> int:
@@ -24,7 +26,8 @@ def crc64(data: bytes | bytearray | memoryview) -> int:
         return crc
     octets = np.frombuffer(data, np.uint8)
     for period, shares in zip(_PERIODS, _bit_shares(), strict=True):
-        bits = np.unpackbits(_fold_bits(_fold_bytes(octets, period), period))
+        folded = _fold_bits(_fold_bytes(octets, period), period)
+        bits = np.unpackbits(_block_crcs(folded).astype(">u8").view(np.uint8))
         crc ^= int(np.bitwise_xor.reduce(shares[-len(bits) :] * bits))
     return crc
 
@@ -55,23 +58,42 @@ def _fold_bits(octets: np.ndarray, period: int) -> np.ndarray:
     return words.astype(">u8").view(np.uint8)
 
 
+def _block_crcs(octets: np.ndarray) -> np.ndarray:
+    """The CRC of each block, counted from the end."""
+    padded = np.zeros(-(-len(octets) // _BLOCK) * _BLOCK, np.uint8)
+    padded[-len(octets) :] = octets
+    entries = np.add(padded.reshape(-1, _BLOCK).T, _PLACES, order="C")
+    return np.bitwise_xor.reduce(_block_table().take(entries))
+
+
 @functools.cache
 def _byte_table() -> list[int]:
     return [_times(_POLYNOMIAL ^ (1 << 64), byte) for byte in range(256)]
 
 
 @functools.cache
+def _block_table() -> np.ndarray:
+    """What each value of a byte adds to a block's CRC, for each place in the block."""
+    rows = [last := np.array(_byte_table(), np.uint64)]
+    for _ in range(_BLOCK - 1):
+        rows.append(last[rows[-1] >> 56] ^ (rows[-1] << 8))
+    return np.concatenate(rows[::-1])
+
+
+@functools.cache
 def _bit_shares() -> list[np.ndarray]:
-    """For each period, what every bit of the folded message adds to the CRC, first bit first."""
+    """For each period, what every bit of the blocks' CRCs adds to the whole, first bit first."""
     # Zero modulo the first part. The second is a field of 2^17 elements, so there it is one.
     selector = _power(_power(2, _PERIODS[0]) ^ 1, _PERIODS[1])
+    to_next_block = _power(2, 8 * _BLOCK - 64)
     tables = []
     for period, share in zip(_PERIODS, (selector ^ 1, selector), strict=True):
-        share = _times(share, _power(2, 64))
         shares = []
-        for _ in range(period + 128):
-            shares.append(share)
-            share = _doubled(share)
+        for _ in range(period // (8 * _BLOCK) + 2):
+            for _ in range(64):
+                shares.append(share)
+                share = _doubled(share)
+            share = _times(share, to_next_block)
         tables.append(np.array(shares[::-1], np.uint64))
     return tables
 
