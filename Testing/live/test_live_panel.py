@@ -108,6 +108,7 @@ def test_a_scanner_and_a_tracker_are_fused_recorded_and_then_stale(host, live, t
         live.recording.ui.record_file.currentPath = str(tmp_path / "café 1")
         live.recording.ui.record_frames.text = "4"
         host.click(live.recording.ui.record)
+        host.wait_until(lambda: live.ui.counts.text.count(": connected") == 2)
         go.set()
         host.wait_until(lambda: "Recorded 4 frames" in host.status("message"))
         host.wait_until(

@@ -158,7 +158,8 @@ def test_a_slow_sink_holds_the_stream_back_and_skips_nothing(monkeypatch):
     frames = [TrackedFrame(None, n) for n in range(9)]
     sender = threading.Thread(target=lambda: [stream.publish(frame) for frame in frames])
     sender.start()
-    wait_for(lambda: sink.counts.received == 2)
+    wait_for(lambda: sink.counts.received == 2 and sink.notes.read())
+    assert "the stream is held back" in sink.notes.read()[0]
     sink.gate.release(9)
     sender.join()
     sink.close()

@@ -57,6 +57,11 @@ class _Placing(Sink):
 class GrowingVolume(_Placing):
     """Any thread may read it while it grows."""
 
+    too_slow = (
+        "The reconstruction is slower than the stream, and holds it back. Install numba, clip the "
+        "image, or use only every Nth frame."
+    )
+
     def __init__(
         self,
         grid: Grid,

@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Self
 
 from PerspicaLib.core.errors import PerspicaError
 from TrackedUSLib.core.frames import TrackedFrame
@@ -21,6 +20,7 @@ from TrackedUSLib.core.live.decoder import (
 )
 from TrackedUSLib.core.live.fusion import Fusion
 from TrackedUSLib.core.live.health import LiveStatus, Meter, Notes
+from TrackedUSLib.core.live.running import Running
 from TrackedUSLib.core.live.settings import SourceSettings
 from TrackedUSLib.core.live.sinks import Stream
 from TrackedUSLib.core.live.source import Source
@@ -30,7 +30,7 @@ _MAX_OTHER_IMAGES = 8
 _TICK_S = 0.02
 
 
-class Receiver:
+class Receiver(Running):
     """Subscribe to `stream`, then `start`, or use it in a `with` block.
 
     Each source is read on its own thread, which also hands finished frames to the subscribers.
@@ -62,13 +62,6 @@ class Receiver:
         except PerspicaError:
             self.stop()
             raise
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def start(self) -> None:
         self._ticker.start()

@@ -4,13 +4,13 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Self
 
 import numpy as np
 
 from PerspicaLib.core.errors import warn
 from TrackedUSLib.core.frames import Recording, TrackedFrame
 from TrackedUSLib.core.live.decoder import IMAGE_TYPE_FIELD
+from TrackedUSLib.core.live.running import Running
 from TrackedUSLib.core.live.server import Server
 from TrackedUSLib.core.live.settings import ReplaySettings
 
@@ -34,7 +34,7 @@ def frame_intervals(recording: Recording, rate: float | None) -> np.ndarray:
     return np.append(np.where(sound, steps, usual), usual)
 
 
-class Replay:
+class Replay(Running):
     """Hands a recording's frames to `deliver` on a thread, stamped from the present in UTC."""
 
     def __init__(
@@ -50,13 +50,6 @@ class Replay:
         self._intervals = frame_intervals(recording, settings.rate)
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run_safely, name="Replay", daemon=True)
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def start(self) -> None:
         self._thread.start()

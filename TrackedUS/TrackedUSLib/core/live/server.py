@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Self
 
 from PerspicaLib.core.errors import PerspicaError
 from TrackedUSLib.core.frames import TrackedFrame
@@ -19,6 +18,7 @@ from TrackedUSLib.core.igtl.poses import require_pyigtl, tracking_interval
 from TrackedUSLib.core.igtl.texts import status_packet
 from TrackedUSLib.core.live.health import Notes
 from TrackedUSLib.core.live.outgoing import Composer
+from TrackedUSLib.core.live.running import Running
 from TrackedUSLib.core.live.settings import LOOPBACK
 from TrackedUSLib.core.live.sinks import Stream
 from TrackedUSLib.core.transforms import TransformRepository
@@ -57,7 +57,7 @@ class ServerCounts:
     corrupt: int = 0
 
 
-class Server:
+class Server(Running):
     """Give it frames with `publish`. Each client has its own bounded queue and its own threads.
 
     `stream` gets every frame too, for recording and reconstruction.
@@ -82,13 +82,6 @@ class Server:
         self._clients: dict[Connection, Client] = {}
         self._listener = Listener(host, port, self._serve, KEEP_ALIVE_S)
         self.host, self.port = self._listener.host, self._listener.port
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     @property
     def clients(self) -> list[Client]:

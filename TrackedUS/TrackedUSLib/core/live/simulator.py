@@ -1,12 +1,11 @@
 """A simulated scanner: the generated phantom, swept to and fro and served on loopback."""
 
-from typing import Self
-
 import numpy as np
 
 from TrackedUSLib.core import synthetic
 from TrackedUSLib.core.frames import Pose, Recording, TrackedFrame
 from TrackedUSLib.core.live.replay import ServedReplay
+from TrackedUSLib.core.live.running import Running
 from TrackedUSLib.core.live.server import Server
 from TrackedUSLib.core.live.settings import ReplaySettings
 
@@ -29,20 +28,13 @@ def simulated_recording() -> Recording:
     )
 
 
-class Simulator:
+class Simulator(Running):
     """Port 0 picks a free one."""
 
     def __init__(self, port: int = 0, speed: float = 1.0) -> None:
         settings = ReplaySettings(loop=True, speed=speed)
         self.server = Server(port)
         self._replay = ServedReplay(simulated_recording(), settings, self.server)
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def start(self) -> None:
         self.server.start()

@@ -43,6 +43,8 @@ class Sink:
     `PATIENCE_S` with a full backlog drops frames, and it counts them.
     """
 
+    too_slow = "Frames arrive faster than they are used, so the stream is held back."
+
     def __init__(self) -> None:
         self.counts = Counts()
         self.notes = Notes()
@@ -87,7 +89,11 @@ class Sink:
         if self.paused:
             return
         size = 0 if frame.pixels is None else frame.pixels.nbytes
-        self._stuck = not self._backlog.put(frame, size, 0 if self._stuck else PATIENCE_S)
+        taken = self._backlog.put(frame, size)
+        if not (taken or self._stuck or self._backlog.closed):
+            self.notes.add(self.too_slow)
+            taken = self._backlog.put(frame, size, PATIENCE_S)
+        self._stuck = not taken
         if self._stuck and self._backlog.closed:
             return
         self.counts.received += 1

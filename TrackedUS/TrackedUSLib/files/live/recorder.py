@@ -35,6 +35,8 @@ class Recorder(Sink):
     A file holds one size and type of image, so after a change the frames go to a further file.
     """
 
+    too_slow = "The disk is slower than the stream, and holds it back. Record to a faster one."
+
     def __init__(self, path: PathLike, settings: RecordSettings | None = None) -> None:
         super().__init__()
         self.path, self.settings = Path(path), settings or RecordSettings()
