@@ -167,8 +167,13 @@ def test_frames_with_no_chain_are_skipped_with_the_reason(live, heard):
     assert live.tool_node("Image").GetName() == "ImageToTracker"
 
 
-def test_recording_and_capture_miss_nothing_though_the_display_never_runs(live, scene, tmp_path):
-    live.start_recording(tmp_path / "a.mha")
+def test_recording_and_capture_miss_nothing_though_the_display_never_runs(
+    live, scene, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    live.start_recording("a.mha")
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
     server = Server(0)
     with Service(server, Feed(small_recording(40)), tmp_path, DeviceSet()):
         live.connect([SourceSettings(port=server.port)])

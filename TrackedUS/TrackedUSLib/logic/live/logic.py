@@ -158,7 +158,8 @@ class LiveLogic:
         """To pause and resume, set `recorder.paused`."""
         if self.recorder:
             raise PerspicaError(f"{self.recorder.path.name} is being recorded. Stop that first.")
-        self.recorder = Recorder(path, settings)
+        # The working folder may change before the recording is finished.
+        self.recorder = Recorder(Path(path).absolute(), settings)
         self.recorder.attach(self._stream)
         self._watch_scene()
 
