@@ -5,9 +5,18 @@ import slicer
 from perspica_host.host import CHECKOUT, Host
 
 # isort: split
+from PerspicaLib.logic.volumes import volume_from_node
 from TrackedUSLib.panel.live import LiveSection
 
 IMAGES = CHECKOUT / "docs" / "images"
+
+
+def stops_in_the_lesion():
+    if there := 5 < volume_from_node(live.image_node).grid.centre[2] < 9:
+        section._frames.stop()
+        section._figures.stop()
+    return there
+
 
 host = Host()
 host.show_views()
@@ -28,10 +37,10 @@ camera.SetFocalPoint(0, 12, 0)
 camera.SetPosition(105, 85, -135)
 camera.SetViewUp(0, 1, 0)
 camera.ResetClippingRange()
+volume.ui.render.checked = False  # Drawing it without a GPU takes seconds.
 host.click(volume.ui.grow)
 host.wait_until(lambda: live.reconstruction.frames > 200)
-host.wait_until(
-    lambda: 6 < slicer.util.arrayFromTransformMatrix(live.tool_node("Image"))[2, 3] < 12
-)
+host.wait_until(stops_in_the_lesion)
+volume.ui.render.checked = True
 host.screenshot(IMAGES / "tracked-us-live-panel.png")
 host.close()
