@@ -1,6 +1,7 @@
 """File names, and writing a file so that a failure leaves the old one as it was."""
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ from PerspicaLib.core.errors import PerspicaError
 PathLike = str | os.PathLike[str]
 
 _INNER_ENDINGS = (".nii", ".seq", ".seg", ".igs", ".img", ".bin")
+MAX_NAME_BYTES = 200
+# Hidden, not allowed on Windows, or there a drive, a stream or a device.
+_NOT_PLAIN = re.compile(r'(?i)[\x00-\x1f<>:"/\\|?*]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|^\.|[. ]$')
 _files_read: ContextVar[set[Path] | None] = ContextVar("files_read", default=None)
 
 
@@ -23,6 +27,11 @@ def split_ending(path: PathLike) -> tuple[str, str]:
     if inner.suffix.lower() in _INNER_ENDINGS:
         return inner.stem, (inner.suffix + path.suffix).lower()
     return path.stem, path.suffix.lower()
+
+
+def is_plain_name(name: str) -> bool:
+    """Whether text names one file or folder, and leads nowhere else, on any system."""
+    return 0 < len(name.encode(errors="replace")) <= MAX_NAME_BYTES and not _NOT_PLAIN.search(name)
 
 
 def existing_file(path: PathLike) -> Path:

@@ -11,7 +11,7 @@ from PerspicaLib.commands.command import Command
 from PerspicaLib.commands.main import error_text, find_command
 from PerspicaLib.commands.options import FilePath, ListOption
 from PerspicaLib.core.errors import PerspicaError
-from PerspicaLib.files.paths import split_ending
+from PerspicaLib.files.paths import is_plain_name, split_ending
 from PerspicaLib.files.tables import Row, column_key, read_table
 from PerspicaLib.files.text import parse_number, spell_out_runs, split_numbers
 
@@ -19,11 +19,6 @@ MAX_ROWS = 100_000
 SUMMARY_FILES = ("summary.csv", "curves.csv", "overview.html")
 _REQUIRED = {"id", "command", "input"}
 _FREE_COLUMNS = re.compile(r"#.*|notes?|comments?|remarks?")
-# What is one plain folder name on Windows, macOS and Linux alike.
-_NAME = re.compile(
-    r'(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))[^\x00-\x1f<>:"/\\|?*]*[^\x00-\x20<>:"/\\|?*.]', re.I
-)
-_MAX_NAME_BYTES = 200
 _YES = {"1", "x", "y", "yes", "true", "on", "wahr", "ja", "vrai", "oui", "verdadero", "vero"}
 _NO = {"0", "n", "no", "false", "off", "falsch", "nein", "faux", "non", "falso"}
 
@@ -67,12 +62,8 @@ def read_manifest(path: Path, out_dir: Path) -> list[Task]:
     return tasks
 
 
-def _is_plain_name(name: str) -> bool:
-    return bool(_NAME.fullmatch(name)) and len(name.encode()) <= _MAX_NAME_BYTES
-
-
 def _check_id(task: Task, earlier: dict[str, Task]) -> None:
-    usable = _is_plain_name(task.id) and task.id.lower() not in SUMMARY_FILES
+    usable = is_plain_name(task.id) and task.id.lower() not in SUMMARY_FILES
     if not usable or task.folder.is_symlink():
         raise PerspicaError(
             f"The id '{task.id}' cannot name a folder of its own. Use letters, digits, - and _."
@@ -165,7 +156,7 @@ class _Translator:
             name = self.task.id + kind.ending if kind.ending else "results"
         elif cell.lower() in _YES:
             name = f"{self.task.id}_{str(param.name).removesuffix('_out')}{kind.ending}"
-        elif _is_plain_name(cell):
+        elif is_plain_name(cell):
             name = cell if split_ending(cell)[1] else cell + kind.ending
         else:
             raise PerspicaError(f"The output '{cell}' must be a file name, with no folder.")
