@@ -1,14 +1,43 @@
-"""Takes the screenshots of docs/organ-fitter.md."""
+"""Takes the screenshots of docs/organ-fitter.md and docs/organ-fitter-atlases.md."""
 
-from perspica_host.host import CHECKOUT, Host
+from perspica_host.host import CHECKOUT, PANEL_WIDTH, Host
 
 # isort: split
+import slicer
+from PIL import Image, ImageOps
+
 from OrganFitterLib.logic import Logic
+from PerspicaLib.logic.scene import nodes_of
 from PerspicaLib.logic.views import jump_slices
 
-IMAGES = CHECKOUT / "docs" / "images"
-
 host = Host()
+
+
+def shoot(name, left=0):
+    """In six bits a channel: the host's palette of 256 colours cannot tell the organs apart."""
+    path = CHECKOUT / "docs" / "images" / f"organ-fitter-{name}.png"
+    host.process_events()
+    host.window.grab().save(str(path))
+    whole = Image.open(path).convert("RGB")
+    ImageOps.posterize(whole.crop((left, 0, *whole.size)), 6).save(path, optimize=True)
+
+
+host.show_views((PANEL_WIDTH + 900, 340))
+(layout,) = nodes_of("vtkMRMLLayoutNode")
+layout.SetViewArrangement(layout.SlicerLayoutOneUp3DView)
+phantom = Logic().load_atlas()
+phantom.CreateClosedSurfaceRepresentation()
+host.process_events()
+view, camera = nodes_of("vtkMRMLViewNode")[0], nodes_of("vtkMRMLCameraNode")[0]
+view.SetBoxVisible(False)
+view.SetAxisLabelsVisible(False)
+camera.SetFocalPoint(0, 4, 4)
+camera.SetPosition(-72, -36, 14)
+camera.SetViewUp(0, -1, 0)
+camera.ResetClippingRange()
+shoot("phantom", left=PANEL_WIDTH + 6)
+slicer.mrmlScene.Clear()
+
 host.show_views()
 _, clicks = Logic().load_sample()
 panel = host.open("OrganFitter")
@@ -18,13 +47,13 @@ jump_slices(clicks.GetNthControlPointPositionWorld(2))
 
 panel.tabs.currentIndex = 1
 host.click(pick.ui.grow)
-host.screenshot(IMAGES / "organ-fitter-pick.png")
+shoot("pick")
 
 panel.tabs.currentIndex = 2
 host.click(fit.ui.fit)
-host.screenshot(IMAGES / "organ-fitter-fit.png")
+shoot("fit")
 
 panel.tabs.currentIndex = 3
 host.click(curves.ui.measure)
-host.screenshot(IMAGES / "organ-fitter-curves.png")
+shoot("curves")
 host.close()

@@ -16,7 +16,7 @@ from PerspicaLib.core.volume import Volume
 _GRID = Grid.centred((436, 84, 140), 0.25, (-0.8, 4.2, 2.8))
 _SKIN_MM = 0.6
 _SKULL_MM = 0.45
-_RIB_MM = 0.3
+_RIB_MM = 0.35
 
 
 @functools.cache
@@ -113,13 +113,15 @@ def _paint_body(canvas: _Canvas) -> None:
 
 def _paint_bones(canvas: _Canvas) -> None:
     spine = np.array(table.SPINE)
-    turn = np.linspace(0, np.pi, 9)
+    turn = np.linspace(0, np.pi, 13)
     for s, half_width in table.RIBS:
         back, front = np.interp(s, spine[:, 2], spine[:, 1]), table.STERNUM[0][1]
         depth = (1 - np.cos(turn)) / 2
+        # Where the spine dips into the chest, the ribs arch back around the lungs.
+        arch = np.clip(back + 2.3, 0, 3.5) * np.sin(2 * turn).clip(0) ** 0.5
         rib = (
             half_width * np.sin(turn) ** 0.7,
-            back + (front - back) * depth,
+            back + (front - back) * depth - arch,
             s - 1.5 * np.sin(turn) + 2 * depth**3,
             np.full_like(turn, _RIB_MM),
         )

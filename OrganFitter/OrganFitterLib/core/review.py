@@ -50,7 +50,7 @@ def check_picks(picks: Sequence[Pick], atlas: Atlas) -> None:
     given = misfit(picks, atlas, guess)
     options = {}
     if len(picks) >= 4:
-        options["the scan is mirrored (see Flip, --flip)"] = misfit(picks, atlas, -guess)
+        options["the scan is mirrored (see Mirror, --flip)"] = misfit(picks, atlas, -guess)
         for a, b in itertools.combinations(picks[:_MAX_PICKS_TO_SWAP], 2):
             names = {a.name: b.name, b.name: a.name}
             swapped = [dataclasses.replace(p, name=names.get(p.name, p.name)) for p in picks]

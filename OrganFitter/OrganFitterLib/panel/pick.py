@@ -14,6 +14,7 @@ from OrganFitterLib.logic.animals import made_on, part_of, set_part, tie
 from OrganFitterLib.logic.label_nodes import atlas_names
 from OrganFitterLib.panel.main import Main
 from PerspicaLib.logic.segments import segment_ids
+from PerspicaLib.logic.views import centre_three_d_views
 from PerspicaLib.panel.section import Section
 from PerspicaLib.panel.status import show_text
 
@@ -57,6 +58,7 @@ class PickSection(Section):
         self._seen: tuple[Any, Any, Any] = (None, None, None)
         self._sum_is_due = self._growth_is_due = False
         self._awaiting_minimum = ""
+        self._in_view: list[str] = []
 
     @property
     def picks(self) -> Any:
@@ -134,6 +136,9 @@ class PickSection(Section):
         animal = animal or self.clicks.node
         set_part(animal, "Picks", picks)
         display.show_surfaces(picks)
+        if segment_ids(picks) != self._in_view:  # The camera stays while a threshold is tuned.
+            self._in_view = segment_ids(picks)
+            centre_three_d_views()
         display.set_visible(animal, True)
         display.keep_to_own_view(animal)
         display.set_visible(part_of(animal, "Organs"), False)  # They are of the earlier picks.
