@@ -32,6 +32,12 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, encoding, separat
     assert row.where == "table.csv, line 4"
 
 
+def test_one_legacy_letter_does_not_spoil_a_utf8_file(tmp_path):
+    (tmp_path / "t.txt").write_bytes("Müller ".encode() + "Zoë".encode("cp1252"))
+    assert read_text(tmp_path / "t.txt") == "Müller Zoë"
+    assert parse_number("\uff0d\uff14\uff0e\uff15", "") == -4.5
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -1,6 +1,7 @@
 """What every command must do."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import click
 import pytest
 
 from PerspicaLib.commands.main import perspica as root
+from PerspicaLib.files.images import read_image
 
 SINOGRAM = "brain/sinograms/ecat931.hs"
 PET, CT = "pet/dynamic-slice/slice_pet.nii.gz", "volumes/STS_019_CT.nii.gz"
@@ -99,3 +101,14 @@ def test_help_loads_no_heavy_library():
     code = "import sys, PerspicaLib.commands.main as m; m.main(['--help']); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"slicer", "vtk", "SimpleITK", "matplotlib", "numba", "distributed"} & set(loaded)
+
+
+def test_accents_work_under_a_locale_that_has_none(study):
+    rows = "id,command,input,output\nmäus,convert,scan.nii.gz,é.mhd\nzwei,info,mäus\n"
+    (study / "list.csv").write_text(rows, encoding="utf-8")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    code = "import sys, PerspicaLib.commands.main as m; sys.exit(m.main())"
+    line = [sys.executable, "-c", code, "batch", study / "list.csv", study / "out", "--workers=1"]
+    subprocess.run(line, env={**os.environ, **ascii_only}, check=True)
+    assert "\nmäus,done," in (study / "out" / "summary.csv").read_text(encoding="utf-8")
+    assert read_image(study / "out" / "mäus" / "é.mhd").frame_count == 2

@@ -24,7 +24,7 @@ from PerspicaLib.files.formats.nifti import (
 from PerspicaLib.files.formats.nrrd import read_nrrd
 from PerspicaLib.files.formats.nrrd_writer import write_nrrd
 from PerspicaLib.files.interfile_images import read_interfile_image, write_interfile_image
-from PerspicaLib.files.paths import PathLike, existing_file, replacing
+from PerspicaLib.files.paths import PathLike, existing_file, replacing, utf8
 from PerspicaLib.files.records import record_path, record_text
 from PerspicaLib.files.sidecars import with_sidecar
 
@@ -128,7 +128,7 @@ def write_image(
         writer(temporary, reporting(image, progress, "Writing"))
         _refuse_foreign_companions(temporary, path)
         text = record_text(path, record, sidecar_fields(image))
-        temporary.with_name(record_path(path).name).write_bytes(text.encode("utf-8"))
+        temporary.with_name(record_path(path).name).write_bytes(utf8(text))
         progress.update(1.0)
 
 

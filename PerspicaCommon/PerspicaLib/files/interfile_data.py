@@ -11,7 +11,7 @@ import numpy as np
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import format_size, require_memory
 from PerspicaLib.files.interfile import Header
-from PerspicaLib.files.paths import PathLike, existing_file, find_beside, replacing
+from PerspicaLib.files.paths import PathLike, existing_file, find_beside, replacing, utf8
 
 _NUMBER_FORMATS = {
     "float": ("f", (4, 8)),
@@ -109,7 +109,7 @@ def write_interfile(
         text = "".join(f"{k} := {_spelled(v)}\n" for k, v in everything.items() if v is not None)
         with raw.open("wb") as stream:
             stream.write(np.ascontiguousarray(data, "<f4").data)
-        temporary.write_bytes(text.encode("utf-8"))
+        temporary.write_bytes(utf8(text))
 
 
 def _spelled(value: Any) -> str:

@@ -61,7 +61,7 @@ def noting_files_read() -> Iterator[set[Path]]:
 
 def find_beside(path: Path, name: str) -> Path | None:
     """The file `name` in the folder of `path`, in whatever letter case it was saved."""
-    wanted = path.parent / name
+    wanted = path.parent / system_name(name)
     if wanted.is_file():
         return wanted
     siblings = sorted(wanted.parent.iterdir()) if wanted.parent.is_dir() else []
@@ -96,4 +96,18 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as temporary:
-        temporary.write_bytes(text.encode("utf-8"))
+        temporary.write_bytes(utf8(text))
+
+
+def utf8(text: str) -> bytes:
+    """Valid UTF-8, also of text with a file name that the locale could not decode."""
+    return text.encode(errors="surrogateescape").decode(errors="replace").encode()
+
+
+def system_name(name: str) -> str:
+    """A file name that was read from text, as the system takes it: UTF-8 if the locale lacks it."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode())
+    return name

@@ -16,6 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
+# Typographers' signs, and the full-width forms of East Asian keyboards.
+_PLAIN_SIGNS = {0x2212: "-", 0x2019: "'", **{0xFEE0 + n: n for n in range(0x21, 0x7F)}}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[,.' ])\d{3}((?P=group)\d{3})*([.,]\d+)?")
 _RUN = re.compile(r"(?<![^\s;,])([1-9]\d{0,3})\s*[xX*\u00d7]\s*(\d+(?:[.,]\d+)?)(?![^\s;,])")
@@ -40,7 +43,15 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
 
 def decode_text(data: bytes) -> str:
     """Decode by `encoding_of`, and drop the padding that some programs leave at the end."""
-    text = data.decode(encoding_of(data), errors="replace")
+    encoding = encoding_of(data)
+    if encoding in (
+        "utf-8",
+        "utf-8-sig",
+        "cp1252",
+    ):  # Two editors may each have left their letters.
+        text = data.decode("utf-8-sig", errors="surrogateescape").translate(_STRAY_BYTES)
+    else:
+        text = data.decode(encoding, errors="replace")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
 
 
@@ -83,8 +94,7 @@ def parse_number(text: str, where: str) -> float:
     A single point or comma is the decimal mark. Thousands may be grouped where that leaves no
     doubt: "1 234,5", "1,234.5", "1.234.567".
     """
-    cleaned = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
-    cleaned = cleaned.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    cleaned = " ".join(text.translate(_PLAIN_SIGNS).split())
     grouped = _GROUPED.fullmatch(cleaned)
     if grouped and (grouped["group"] in "' " or len(re.findall("[.,]", cleaned)) > 1):
         cleaned = cleaned.replace(grouped["group"], "")

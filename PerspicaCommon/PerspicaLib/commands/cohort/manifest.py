@@ -11,7 +11,7 @@ from PerspicaLib.commands.command import Command
 from PerspicaLib.commands.main import error_text, find_command
 from PerspicaLib.commands.options import FilePath, ListOption
 from PerspicaLib.core.errors import PerspicaError
-from PerspicaLib.files.paths import is_plain_name, split_ending
+from PerspicaLib.files.paths import is_plain_name, split_ending, system_name
 from PerspicaLib.files.tables import Row, column_key, read_table
 from PerspicaLib.files.text import parse_number, spell_out_runs, split_numbers
 
@@ -46,6 +46,7 @@ def read_manifest(path: Path, out_dir: Path) -> list[Task]:
     earlier: dict[str, Task] = {}
     writers: dict[str, list[Task]] = {}  # By the name of the file.
     for row in table.rows:
+        row.cells.update({column: system_name(cell) for column, cell in row.cells.items()})
         name = " ".join(row.cells["command"].lower().split()).removeprefix("perspica ")
         task = Task(row.cells["id"], name, out_dir.resolve() / row.cells["id"])
         try:

@@ -15,6 +15,7 @@ from PerspicaLib.files.dates import read_moment
 from PerspicaLib.files.formats.concorde import CENTRE_KEY, IMAGE_FILE_TYPE
 from PerspicaLib.files.formats.concorde_header import CALIBRATION_UNITS, ORIENTATIONS
 from PerspicaLib.files.formats.text_header import spelled
+from PerspicaLib.files.paths import utf8
 
 # The scan's real date would identify it.
 _DATE = "2000-01-01"
@@ -57,7 +58,7 @@ def write_concorde(path: Path, image: Image) -> None:
         lines += [f"{key} {value}" for key, value in block.items() if value is not None]
         lines.append("end_of_header")
     header = data.with_name(data.name + ".hdr") if path == data else path
-    header.write_bytes("\n".join([*lines, ""]).encode())
+    header.write_bytes(utf8("\n".join([*lines, ""])))
 
 
 def _calibration(image: Image) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from PerspicaLib.files.formats.text_header import (
     refuse_recording,
     spelled,
 )
+from PerspicaLib.files.paths import utf8
 from PerspicaLib.files.text import decode_text
 
 _TYPES = {"CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4"}
@@ -71,7 +72,7 @@ def write_metaimage(path: Path, image: Image) -> None:
         "ElementType": "MET_" + next(name for name in _TYPES if _TYPES[name] == code),
         "ElementDataFile": "LOCAL" if local else path.stem + ".raw",
     }
-    text = "".join(f"{key} = {value}\n" for key, value in fields.items()).encode()
+    text = utf8("".join(f"{key} = {value}\n" for key, value in fields.items()))
     with path.open("wb") as stream:
         stream.write(text)
         if local:

@@ -10,6 +10,7 @@ from PerspicaLib.files.attributes import anonymous, attributes_of, index_of
 from PerspicaLib.files.formats import raw
 from PerspicaLib.files.formats.nrrd import TYPES
 from PerspicaLib.files.formats.text_header import spelled
+from PerspicaLib.files.paths import utf8
 
 
 def write_nrrd(path: Path, image: Image) -> None:
@@ -31,7 +32,7 @@ def write_nrrd(path: Path, image: Image) -> None:
     }
     lines = [f"{key}: {value}" for key, value in fields.items()]
     lines += [f"{_escaped(key)}:={_escaped(value)}" for key, value in pairs.items()]
-    path.write_bytes("\n".join(["NRRD0004", *lines, "", ""]).encode())
+    path.write_bytes(utf8("\n".join(["NRRD0004", *lines, "", ""])))
     with (detached or path).open("ab") as stream:
         raw.write_arrays(stream, raw.frame_arrays(image), "gzip")
 
