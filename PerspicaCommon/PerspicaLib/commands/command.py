@@ -10,6 +10,7 @@ Each keyword of `command` names a parameter that receives those settings.
 """
 
 import json
+import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -112,6 +113,9 @@ def command(
 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
+    if not sys.stderr.isatty():  # Importing rich is a tenth of a short command's time.
+        yield Progress()
+        return
     from rich import console, progress
 
     terminal = console.Console(stderr=True)
@@ -121,8 +125,7 @@ def _progress_bar() -> Iterator[Progress]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    hidden = not terminal.is_terminal
-    with progress.Progress(*columns, console=terminal, transient=True, disable=hidden) as bar:
+    with progress.Progress(*columns, console=terminal, transient=True) as bar:
         task = bar.add_task("", total=1, visible=False)
         yield Progress(
             lambda done, text: bar.update(
