@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import subprocess
 import sys
 import tempfile
@@ -43,8 +44,11 @@ def in_process(*commands):
 
 
 def as_programs(script, *commands):
+    # An installed copy has its bytecode. The first, untimed round writes it.
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
     for words in commands:
-        subprocess.run([sys.executable, "-c", script, *words], check=True, capture_output=True)
+        program = [sys.executable, "-c", script, *words]
+        subprocess.run(program, check=True, capture_output=True, env=env)
 
 
 def peak_memory(command):
@@ -70,7 +74,7 @@ with tempfile.TemporaryDirectory() as folder:
         "sum as a program": lambda: as_programs(SUM, [scan]),
         "work as programs": lambda: as_programs(MAIN, fit, curves),
     }
-    reading, work, reading_started, work_started = compare(runs, rounds=3).values()
+    reading, work, reading_started, work_started = compare(runs, rounds=5).values()
     target = "3 times, or 2 s"
     for title, ours, theirs in (
         ("Fit and curves, against reading and summing", work, reading),

@@ -30,7 +30,7 @@ _USUALLY_PLOTTED = (
 )
 _ESTIMATE = {Status.PICKED: "no", Status.UNDEFINED: "unknown"}
 _MAX_PLOTTED = 8
-_CHUNK = 32768  # Values summed at a time: their float64 copy stays in the cache.
+_CHUNK = 65536  # Values summed at a time: their float64 copy stays in the cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +185,9 @@ def _describe(values: np.ndarray) -> tuple[float, float, float]:
     origin = float(values[0])  # Sums about a value of the region keep a small SD exact.
     with np.errstate(invalid="ignore"):
         for start in range(0, len(values), _CHUNK):
-            part = np.subtract(values[start : start + _CHUNK], origin, dtype=np.float64)
-            total += part.sum()
+            part = values[start : start + _CHUNK].astype(np.float64)
+            part -= origin
+            total += np.einsum("i->", part)
             squares += np.einsum("i,i", part, part)
     if not np.isfinite(total):
         warn("Some voxels of the PET are not numbers. The curves leave them out.")
@@ -198,25 +199,30 @@ def _describe(values: np.ndarray) -> tuple[float, float, float]:
 
 def tidy_columns(animals: Sequence[Curves]) -> dict[str, list[Any]]:
     """One row for each animal, region and frame."""
-    rows = [
-        {
-            "animal": curves.animal,
-            "organ": region.name,
-            "status": region.status.word,
-            "estimate": _ESTIMATE.get(region.status, "yes"),
-            "frame": frame,
-            "start_s": curves.timing.start_s[frame] if curves.timing else np.nan,
-            "duration_s": curves.timing.duration_s[frame] if curves.timing else np.nan,
-            "middle_s": x if curves.timing else np.nan,
-            "mean": curves.mean[row, frame],
-            "sd": curves.sd[row, frame],
-            "max": curves.maximum[row, frame],
-            "units": curves.units,
-            "volume_mm3": curves.counts[row] * curves.voxel_mm3,
-            "voxels": int(curves.counts[row]),
-        }
-        for curves in animals
-        for row, region in enumerate(curves.regions)
-        for frame, x in enumerate(curves.x)
-    ]
-    return {name: [row[name] for row in rows] for name in rows[0]}
+    parts = [_tidy(curves) for curves in animals]
+    return {name: [cell for part in parts for cell in part[name]] for name in parts[0]}
+
+
+def _tidy(curves: Curves) -> dict[str, list[Any]]:
+    timing, regions, unknown = curves.timing, curves.regions, [np.nan]
+    by_region = {
+        "organ": [region.name for region in regions],
+        "status": [region.status.word for region in regions],
+        "estimate": [_ESTIMATE.get(region.status, "yes") for region in regions],
+    }
+    columns: dict[str, Any] = {
+        "animal": [curves.animal],
+        **{name: np.array(cells)[:, None] for name, cells in by_region.items()},
+        "frame": range(curves.mean.shape[1]),
+        "start_s": timing.start_s if timing else unknown,
+        "duration_s": timing.duration_s if timing else unknown,
+        "middle_s": timing.middle_s if timing else unknown,
+        "mean": curves.mean,
+        "sd": curves.sd,
+        "max": curves.maximum,
+        "units": [curves.units],
+        "volume_mm3": curves.counts[:, None] * curves.voxel_mm3,
+        "voxels": curves.counts[:, None],
+    }
+    shape = curves.mean.shape
+    return {name: np.broadcast_to(cells, shape).ravel().tolist() for name, cells in columns.items()}
