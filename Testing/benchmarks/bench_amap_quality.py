@@ -27,14 +27,13 @@ from AnatomyMAPLib.core.tissues import Anatomy
 from AnatomyMAPLib.files.sinograms import read_sinogram
 from benchmarks.timing import report
 from helpers.amap_cases import lesion_scores, median_grey
-from helpers.amap_files import BRAIN, second_brain
+from helpers.amap_files import BRAIN, CONVERGED, second_brain
 from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.grid import transform_points
 from PerspicaLib.core.positions import about
 from PerspicaLib.files.images import read_volume
 
 NORMAL = Anatomy.from_labels(read_volume(BRAIN / "brainweb_normal/labels.nii.gz"))
-CONVERGED = "12x3,4x6,1x80"
 
 
 def recoveries(title, experiment, realisation, paper):
@@ -94,6 +93,7 @@ def the_defaults(counts):
     for name, changes in {
         "A-MAP": {},
         "Mueller-Gaertner": {"method": "mg"},
+        "Mueller-Gaertner smoothed by 2 mm": {"method": "mg", "smooth": 2},
         "Mueller-Gaertner smoothed by 4 mm": {"method": "mg", "smooth": 4},
         "A-MAP, FWHM 1 mm too small": {"fwhm": 5.4},
         "A-MAP, FWHM 1 mm too large": {"fwhm": 7.4},

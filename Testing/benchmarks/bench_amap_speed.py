@@ -20,12 +20,12 @@ from AnatomyMAPLib.core.simulate import ring_scanner
 from AnatomyMAPLib.core.sinogram import Sinogram
 from AnatomyMAPLib.files.sinograms import write_sinogram
 from benchmarks.timing import compare, report
-from helpers.amap_files import BRAIN, second_brain
+from helpers.amap_files import BRAIN, CONVERGED, second_brain
 from helpers.amap_plain import PlainAMap
 from PerspicaLib.core.blur import FWHM_PER_SIGMA
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
-from PerspicaLib.files.images import write_image
+from PerspicaLib.files.images import read_volume, write_image
 
 GRID = Grid.centred((63, 128, 128), 2)
 LINES = ring_scanner(2, 144, 128, 126)
@@ -104,6 +104,12 @@ def whole_command(folder):
     seconds, kilobytes = map(float, printed.split()[-2:])
     report("The whole default command (s)", seconds)
     report("Its peak memory (GB)", kilobytes * 1024 / 1e9, "< 2")
+    grey = read_volume(folder / "g.nii.gz").array
+    longer = [sys.executable, "-c", COMMAND, *words, "--scheme", CONVERGED]
+    subprocess.check_output(longer, cwd=folder)
+    limit = read_volume(folder / "g.nii.gz").array
+    gap = 100 * np.linalg.norm(grey - limit) / np.linalg.norm(limit)
+    report("Its grey matter, from the converged one (% RMS)", gap, "≤ 1")
     ratio = plain_seconds(counts, weights, fractions) / seconds
     report("Times as fast as the paper's scheme in plain float64", ratio, "≥ 6")
 

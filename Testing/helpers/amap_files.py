@@ -11,6 +11,9 @@ BRAIN = Path(os.environ.get("PERSPICA_TEST_DATA") or _DEFAULT) / "brain"
 if not BRAIN.is_dir():
     raise SystemExit(f"No real files in {BRAIN.parent}: set PERSPICA_TEST_DATA to their folder.")
 
+# 89 passes, which end on the whole data, so that no cycle between subsets remains.
+CONVERGED = "12x3,4x6,1x80"
+
 
 def second_brain():
     maps = (read_volume(BRAIN / f"brainweb_second/{name}.nii.gz") for name in ("gm", "wm"))

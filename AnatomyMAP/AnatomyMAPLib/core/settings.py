@@ -33,8 +33,8 @@ class ScanSettings(Settings):
     )
     diameter: float | None = setting(
         None,
-        "Reconstruct only this wide a circle, which must hold all activity. About 280 makes a "
-        "whole-body scanner's head scan several times as fast.",
+        "Reconstruct only this wide a circle, which must hold all activity. About 280 saves time "
+        "and memory on a whole-body scanner's head scan.",
         unit="mm",
         minimum=10,
     )
@@ -214,13 +214,14 @@ class StudySettings(ScannerSettings):
     )
     map_blur: float = setting(
         2.5,
-        "Blur that makes the true tissues into fuzzy maps. The segmentation experiment uses 1.5.",
+        "Blur that makes the true tissues into fuzzy maps. The default was chosen to match the "
+        "paper's recovery. The segmentation experiment uses 1.5.",
         unit="mm",
         minimum=0,
         maximum=10,
     )
     paper: bool = setting(
-        False, "Use the paper's solver and 72 passes, as the discs always do. Ten times as slow."
+        False, "Use the paper's solver and 72 passes, as the discs always do. Much slower."
     )
 
 
