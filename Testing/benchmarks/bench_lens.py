@@ -60,7 +60,7 @@ def measure(title, volume, *, shade=True):
 
         looks = {"none": (LensSettings(enabled=False), OWN, ""), **LOOKS}
         frames = {name: lambda look=look: frame(*look[:2]) for name, look in looks.items()}
-        seconds = compare(frames, rounds=5, clock=lambda: spent[0])
+        seconds = compare(frames, rounds=9, clock=lambda: spent[0])
         frame(FIGURE_4, OWN)
         moves = itertools.cycle((1, -1))
         drag = {"": lambda: lens.SetCenter(*np.add(lens.GetCenter(), next(moves)))}

@@ -24,7 +24,6 @@ from PerspicaLib.logic.scene import add_node, current_scene
 VERSIONS = (150, 410, 460)
 SCENES = {
     **{x: SITUATIONS[x] for x in ("plain", "parallel", "cropped", "translucent model", "jitter")},
-    "shadows": lambda volume, view: view.node.SetShadowsVisibility(True),
     "unshaded": lambda volume, view: unshade(volume),
 }
 

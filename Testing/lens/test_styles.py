@@ -63,6 +63,18 @@ def test_an_isosurface_is_a_ball_lit_by_lamberts_law(scene, shape, spacing):
     assert diffuse[unclipped] == pytest.approx(0.25 + 0.75 * facing[unclipped], abs=0.02)
 
 
+def test_the_dark_side_of_a_terraced_ball_has_no_bright_specks(scene):
+    # At such a silhouette, some gradients point a little away from the viewer.
+    volume = field(lambda points: cone()(points) > 85, Grid.centred((21, 21, 21), 2))
+    fog(volume, 0)
+    add_lens(volume, radius=19, style="isosurface", iso=0.9, colour=WHITE, outline=False)
+    with Front(volume, side=96, azimuth=20, elevation=25) as view:
+        grey = view.shot()[..., 0]
+    rim = (grey > 0) & ~ndimage.binary_erosion(grey > 0)
+    away_from_light = (rim & (view.r < -7) & (view.s < -7)).nonzero()
+    assert grey[away_from_light].max() < 0.5
+
+
 def test_toon_has_three_flat_tones(volume):
     add_lens(volume, radius=16, style="toon", iso=90, colour=WHITE, outline=False)
     with Front(volume, side=64) as view:

@@ -3,6 +3,7 @@
 from perspica_host.host import CHECKOUT, Host
 
 # isort: split
+import PIL.Image
 import slicer
 
 from LensRenderingLib.core.presets import PRESETS
@@ -11,7 +12,14 @@ from LensRenderingLib.panel.main import Main
 from PerspicaLib.logic.views import set_layout, show_loaded
 
 IMAGES = CHECKOUT / "docs" / "images"
-SIZE = (1000, 720)
+SIZE = (960, 700)
+
+
+def shoot(name):
+    path = IMAGES / f"lens-rendering-{name}.png"
+    host.window.grab().save(str(path))
+    PIL.Image.open(path).convert("RGB").save(path, optimize=True)
+
 
 host = Host()
 host.show_views(SIZE)
@@ -26,11 +34,11 @@ host.click(main.ui.add)
 main.ui.preset.currentIndex = 1 + list(PRESETS).index("figure3")
 main.lens().SetSize(54, 54, 54)
 host.process_events()
-host.window.grab().save(str(IMAGES / "lens-rendering-panel.png"))
+shoot("panel")
 
 main.ui.preset.currentIndex = 1 + list(PRESETS).index("uptake")
 main.editor.ui.second.setCurrentNode(pet)
 main.editor.ui.handles.checked = False
 host.process_events()
-host.window.grab().save(str(IMAGES / "lens-rendering-pet.png"))
+shoot("pet")
 host.close()

@@ -159,9 +159,6 @@ class PictureSettings(Settings):
     )
     zoom: float = setting(1.0, "At 1 the whole volume is in view.", minimum=0.1, maximum=100)
     parallel: bool = setting(False, "Use parallel projection, in which pixels have one size.")
-    fine: bool = setting(
-        False, "Sample as Slicer's Maximum quality does: slower, with no rings on sharp edges."
-    )
     size: tuple[int, int] = setting(
         (512, 512), "Width and height.", unit="px", minimum=8, maximum=8192
     )

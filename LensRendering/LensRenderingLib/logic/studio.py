@@ -36,7 +36,7 @@ class Studio(OffscreenThreeDView):
             node.SetAxisLabelsVisible(False)
             node.SetBackgroundColor(settings.background)
             node.SetBackgroundColor2(settings.background)
-            node.SetVolumeRenderingQuality(node.Maximum if settings.fine else node.Normal)
+            node.SetVolumeRenderingQuality(node.Normal)
             node.SetFieldOfView(self._poses[0].half_height)  # Slicer's word for the parallel scale.
             node.SetRenderMode(node.Orthographic if settings.parallel else node.Perspective)
         self.aim()

@@ -68,7 +68,7 @@ void lensDrawDirect(LensLook look, LensSpan piece)
       {
         vec3 differences = lensDifferences(source, point);
         float edge = smoothstep(0.0, 0.15, length(differences) / lensNonZero(table.y - table.x));
-        vec3 lit = lensShaded(colour.rgb, lensWorldNormal(source, differences));
+        vec3 lit = lensShaded(colour.rgb, lensTurnedToViewer(lensWorldNormal(source, differences)));
         colour.rgb = mix(colour.rgb, lit, 0.7 * edge);
       }
       float alpha = lensThicker(colour.a, thickness * voxels * table.z);

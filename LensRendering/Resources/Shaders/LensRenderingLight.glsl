@@ -1,11 +1,16 @@
 // Lighting, by one light above and to the left of the camera.
 
-// How squarely the light, and the viewer, face the visible side of a surface.
+// For a normal of unknown sign. Near a silhouette this can turn a true normal over, into the light.
+vec3 lensTurnedToViewer(vec3 normal)
+{
+  return faceforward(normal, lensRay.step, normal);
+}
+
+// How squarely the light, and the viewer, face a surface.
 vec2 lensFacing(vec3 normal)
 {
   vec3 toViewer = -normalize(lensRay.step);
   vec3 unit = dot(normal, normal) > 1.0e-30 ? normalize(normal) : toViewer;
-  unit = faceforward(unit, -toViewer, unit);
   vec3 toLight = normalize(toViewer + mat3(in_inverseModelViewMatrix) * vec3(-0.3, 0.4, 0.0));
   return max(vec2(dot(unit, toLight), dot(unit, normalize(toLight + toViewer))), 0.0);
 }
@@ -27,5 +32,5 @@ vec3 lensToon(vec3 colour, vec3 normal)
 // A cut has no gradient to be lit by. It stays bright, with enough relief to show the lens's shape.
 vec3 lensCutFace(vec3 colour, vec3 normal)
 {
-  return colour * (0.6 + 0.35 * lensFacing(normal).x);
+  return colour * (0.6 + 0.35 * lensFacing(lensTurnedToViewer(normal)).x);
 }

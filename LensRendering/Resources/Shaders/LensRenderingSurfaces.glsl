@@ -101,8 +101,9 @@ void lensDrawSurfaces(LensLook look, LensSpan piece, float fade)
       vec4 surface = isObject ? object : shell;
       float t = lensCrossing(source, line, behind, ahead, surface.w);
       vec3 normal = lensWorldNormal(source, lensDifferences(source, lensPoint(line, t)));
-      vec3 lit = look.style == LENS_STYLE_TOON ? lensToon(surface.rgb, isCut ? span.fromNormal : normal)
-        : isCut ? lensCutFace(surface.rgb, span.fromNormal) : lensShaded(surface.rgb, normal);
+      normal = isCut ? lensTurnedToViewer(span.fromNormal) : ahead.y >= high ? -normal : normal;
+      vec3 lit = look.style == LENS_STYLE_TOON ? lensToon(surface.rgb, normal)
+        : isCut ? lensCutFace(surface.rgb, normal) : lensShaded(surface.rgb, normal);
       float alpha = isObject ? fade : isCut ? 0.0 : shellOutline.w;
       going = !isObject;
       if (outline.w > 0.0 && (isObject || !shellSeen) &&
