@@ -48,7 +48,7 @@ def decode_text(data: bytes) -> str:
         "utf-8",
         "utf-8-sig",
         "cp1252",
-    ):  # Two editors may each have left their letters.
+    ):  # Two editors may have mixed them.
         text = data.decode("utf-8-sig", errors="surrogateescape").translate(_STRAY_BYTES)
     else:
         text = data.decode(encoding, errors="replace")
