@@ -23,7 +23,7 @@ def box_around(grid: Grid, corners: np.ndarray) -> Box:
 
 def box_of(mask: np.ndarray) -> Box:
     """The bounds of a mask; the whole array if it is empty."""
-    rows = (mask.any(axis=others) for others in ((1, 2), (0, 2), (0, 1)))
+    rows = (np.ravel(mask.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1)))
     return tuple(slice(int(row.argmax()), len(row) - int(row[::-1].argmax())) for row in rows)
 
 

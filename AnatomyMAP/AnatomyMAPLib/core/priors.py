@@ -74,7 +74,8 @@ class Prior:
         specks, shores = self._ties
         sides = _pair(x[specks], x[shores], self._weights.grey, gamma)
         for voxels, terms in zip(self._ties, sides, strict=True):
-            np.add.at(sums, (slice(None), voxels), terms)
+            for total, term in zip(sums, terms, strict=True):
+                np.add.at(total, voxels, term)
         return sums
 
 
