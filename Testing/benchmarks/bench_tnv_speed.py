@@ -1,6 +1,7 @@
 """Speed and memory of TNV's passes."""
 
 import os
+import time
 import tracemalloc
 
 import numpy as np
@@ -74,10 +75,14 @@ def growth():
     shapes = [(32, 64, 64), (64, 128, 128), (128, 256, 256)]
     noise = np.random.default_rng(0).standard_normal
     passes = {s: one_pass(RelaxedAdmm, 20 * noise((4, *s), np.float32)) for s in shapes}
-    costs = [t / (np.prod(s) * np.log(np.prod(s))) for s, t in compare(passes, rounds=5).items()]
+    # CPU time, since waiting for threads would weigh on the smallest case and flatter the others.
+    seconds = compare(passes, rounds=5, clock=time.process_time)
+    costs = [t / (np.prod(s) * np.log(np.prod(s))) for s, t in seconds.items()]
     for times, cost in zip((8, 64), costs[1:], strict=True):
         report(
-            f"Time of a pass per N log N, at {times} times the voxels", cost / costs[0], "at most 1"
+            f"CPU time of a pass per N log N, at {times} times the voxels",
+            cost / costs[0],
+            "at most 1",
         )
 
 
