@@ -41,13 +41,17 @@ def awkward_recording(shape=(1, 5, 7), dtype=np.uint8, count=4):
     return Recording.of(frames, "awkward").replace(fields={"Operator": "Zoë: night shift"})
 
 
-def contents(recording):
+def contents(recording, decimals=30):
     """All that a recording holds, in a form that compares with ==."""
+
+    def rounded(matrix):
+        return [[round(number, decimals) for number in row] for row in matrix.tolist()]
+
     frames = [
         (
             None if f.pixels is None else (f.pixels.dtype.name, f.pixels.tolist()),
             repr(f.timestamp),
-            {name: (p.matrix.tolist(), p.status) for name, p in f.poses.items()},
+            {name: (rounded(p.matrix), p.status) for name, p in f.poses.items()},
             dict(f.fields),
             f.image_status,
         )

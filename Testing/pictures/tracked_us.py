@@ -7,14 +7,14 @@ from PerspicaLib.logic.scene import current_scene
 from PerspicaLib.logic.views import jump_slices
 from TrackedUSLib.logic import Logic
 from TrackedUSLib.panel.calibration import CalibrationSection
-from TrackedUSLib.panel.reconstruction import ReconstructionSection
+from TrackedUSLib.panel.main import Main
 
 IMAGES = CHECKOUT / "docs" / "images"
 
 host = Host()
 host.show_views()
 Logic().load_sample()
-main = host.open("TrackedUS").section(ReconstructionSection)
+main = host.open("TrackedUS").section(Main)
 main.recording.node.SetSelectedItemNumber(42)
 host.click(main.ui.apply)
 jump_slices((10, 5, 8))

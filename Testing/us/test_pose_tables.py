@@ -79,7 +79,7 @@ def test_images_are_taken_in_natural_order_and_turned_to_mf(tmp_path):
     recording = read_image_folder(tmp_path / "p.csv", None, ImportSettings(image_orientation="UF"))
     assert [frame.pixels.tolist() for frame in recording] == [[[[0, n]]] for n in (1, 2, 10)]
     (tmp_path / "p.csv").write_text(PLAIN)
-    with pytest.raises(PerspicaError, match="1 rows, but .* has 3 images"):
+    with pytest.raises(PerspicaError, match=r"1 rows, but .* has 3 images"):
         read_image_folder(tmp_path / "p.csv", None, ImportSettings())
 
 

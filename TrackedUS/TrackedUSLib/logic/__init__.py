@@ -1,5 +1,6 @@
 """MRML nodes in, MRML nodes out."""
 
+from TrackedUSLib.core.frames import Pose, TrackedFrame
 from TrackedUSLib.core.live.settings import LiveViewSettings, RecordSettings, SourceSettings
 from TrackedUSLib.core.settings import (
     EditSettings,
@@ -20,10 +21,12 @@ __all__ = [
     "LiveViewSettings",
     "Logic",
     "PivotSettings",
+    "Pose",
     "ProbeSettings",
     "ReconstructionSettings",
     "RecordSettings",
     "SourceSettings",
     "StorageSettings",
     "TemporalSettings",
+    "TrackedFrame",
 ]

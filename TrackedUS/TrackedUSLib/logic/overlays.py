@@ -53,6 +53,7 @@ def show_phantom(device_set: Any, phantom: Phantom, parent: Any) -> list[Any]:
     wires.SetAndObservePolyData(_tubes(phantom.wires.reshape(-1, 2, 3)))
     wires.CreateDefaultDisplayNodes()
     wires.GetDisplayNode().SetColor(_YELLOW)
+    wires.GetDisplayNode().SetAmbient(0.6)  # Seen end on, as the probe sees them, they are dark.
     points = _own(device_set, _LANDMARKS_ROLE, "vtkMRMLMarkupsFiducialNode", f"{name} landmarks")
     with slicer.util.NodeModify(points):
         points.RemoveAllControlPoints()

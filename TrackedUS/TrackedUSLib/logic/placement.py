@@ -31,8 +31,8 @@ DOTS_ROLE = "TrackedUSDots"  # Points in pixels, which move with the image.
 _MADE_ROLE = "TrackedUSPlacement"
 _FRAME_ROLE = "TrackedUSFrame_"  # Followed by the frame's name in lower case.
 _PLANE_ROLE = "TrackedUSPlane"
+_TOP_ROLE = "TrackedUSTop"  # Not an attribute, since playing overwrites those of a proxy.
 _STORED_ATTRIBUTE = "TrackedUS.Stored"
-_TOP_ATTRIBUTE = "TrackedUS.Top"
 
 
 def place_recording(
@@ -53,10 +53,12 @@ def place_recording(
         child, parent = split_name(name) if against else split_name(name)[::-1]
         node = _link_node(browser, recording, transforms, chain[-1], image_frame)
         node.SetAndObserveTransformNodeID(None)  # Or turning a link round could close a loop.
-        node.SetAttribute(_TOP_ATTRIBUTE, "1" if len(chain) == 1 else None)
         nodes[child.lower()] = (node, parent.lower())
     _remove_unused(browser, [node for node, _ in nodes.values()])
+    browser.RemoveNodeReferenceIDs(_TOP_ROLE)
     for frame, (node, parent) in nodes.items():
+        if parent not in nodes:
+            browser.AddNodeReferenceID(_TOP_ROLE, node.GetID())
         node.SetAndObserveTransformNodeID(_id(nodes[parent][0] if parent in nodes else above))
         browser.SetNodeReferenceID(_FRAME_ROLE + frame, node.GetID())
     if proxy := image_proxy(browser):
@@ -77,16 +79,16 @@ def frame_node(browser: Any, frame: str) -> Any:
 
 def world_parent(browser: Any) -> Any:
     """The transform that a user has put the images' whole hierarchy under, or `None`."""
-    proxy = image_proxy(browser)
-    node = proxy.GetParentTransformNode() if proxy else None
-    while node and not node.GetAttribute(_TOP_ATTRIBUTE):
+    tops, node = _referred(browser, _TOP_ROLE), image_proxy(browser)
+    while node and node not in tops:
         node = node.GetParentTransformNode()
-    return node.GetParentTransformNode() if node else None
+    parents = (top.GetParentTransformNode() for top in ([node] if node else tops))
+    return next(filter(None, parents), None)
 
 
 def warn_of_edits(browser: Any) -> None:
     """The nodes only show the calibrations, so an edit to one would otherwise go unnoticed."""
-    for node in _made(browser):
+    for node in _referred(browser, _MADE_ROLE):
         stored = get_json(node, _STORED_ATTRIBUTE)
         if stored and not np.allclose(slicer.util.arrayFromTransformMatrix(node), stored):
             warn(
@@ -152,13 +154,13 @@ def _inverse(pose: Pose | None) -> Pose | None:
     return Pose(np.linalg.pinv(pose.matrix)) if pose and pose.valid else pose
 
 
-def _made(browser: Any) -> list[Any]:
-    count = browser.GetNumberOfNodeReferences(_MADE_ROLE)
-    return list(filter(None, (browser.GetNthNodeReference(_MADE_ROLE, n) for n in range(count))))
+def _referred(browser: Any, role: str) -> list[Any]:
+    count = browser.GetNumberOfNodeReferences(role)
+    return list(filter(None, (browser.GetNthNodeReference(role, n) for n in range(count))))
 
 
 def _remove_unused(browser: Any, used: Iterable[Any]) -> None:
-    for node in set(_made(browser)) - set(used):
+    for node in set(_referred(browser, _MADE_ROLE)) - set(used):
         remove_companion(browser, node)
 
 

@@ -69,6 +69,7 @@ def add_recording(recording: Recording, name: str) -> Any:
     frames = dict(zip(index, map(_kept_on_browser, recording.headers), strict=True))
     facts = {"image_type": recording.image_type, "fields": dict(recording.fields), "frames": frames}
     set_json(browser, _FRAMES_ATTRIBUTE, facts)
+    browser.SetSelectedItemNumber(0)
     if by_time and len(times) > 1:
         browser.SetPlaybackRateFps((len(times) - 1) / (times[-1] - times[0]))
     return browser

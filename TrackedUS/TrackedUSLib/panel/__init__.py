@@ -4,8 +4,8 @@ from PerspicaLib.panel.base import PanelBase
 from TrackedUSLib.panel.calibration import CalibrationSection
 from TrackedUSLib.panel.files import FilesSection
 from TrackedUSLib.panel.live import LiveSection
-from TrackedUSLib.panel.reconstruction import ReconstructionSection
+from TrackedUSLib.panel.main import Main
 
 
 class Panel(PanelBase):
-    sections = (ReconstructionSection, CalibrationSection, FilesSection, LiveSection)
+    sections = (Main, CalibrationSection, FilesSection, LiveSection)

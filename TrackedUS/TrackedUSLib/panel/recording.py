@@ -10,7 +10,6 @@ import vtk
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.logic.views import centre_three_d_views
 from PerspicaLib.panel.section import Section
-from TrackedUSLib.logic.placement import connect_texture
 from TrackedUSLib.logic.recordings import FORMAT_ATTRIBUTE, image_proxy, recording_browser
 from TrackedUSLib.logic.slices import face_image
 from TrackedUSLib.panel.device_set import Follower, chosen_device_set, device_set_state
@@ -87,13 +86,11 @@ class RecordingPicker(Section):
             centre_three_d_views()
 
     def _place(self) -> None:
-        if self.node and self.node.GetNumberOfItems():
-            connect_texture(self.node)
-            if device_set := chosen_device_set(self):
-                unplaced = (proxy := image_proxy(self.node)) and not proxy.GetTransformNodeID()
-                self.logic.place(self.node, device_set)
-                if unplaced:  # Its pixels have just changed their size.
-                    face_image(proxy, fit=True)
+        if self.node and self.node.GetNumberOfItems() and (device_set := chosen_device_set(self)):
+            unplaced = (proxy := image_proxy(self.node)) and not proxy.GetTransformNodeID()
+            self.logic.place(self.node, device_set)
+            if unplaced:  # Its pixels have just changed their size.
+                face_image(proxy, fit=True)
 
     def _ask_to_open(self) -> None:
         if path := qt.QFileDialog.getOpenFileName(

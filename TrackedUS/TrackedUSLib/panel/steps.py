@@ -180,6 +180,8 @@ class TemporalStep(Step):
         )
 
     def show_result(self, result: Any) -> None:
+        if self.source.node:
+            self.source.show()
         show_chart(result)
 
 

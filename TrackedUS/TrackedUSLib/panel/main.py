@@ -28,7 +28,7 @@ from TrackedUSLib.panel.device_set import (
 from TrackedUSLib.panel.recording import RecordingPicker
 
 
-class ReconstructionSection(Section):
+class Main(Section):
     ui_file = "TrackedUS.ui"
     title = "Reconstruct"
 
