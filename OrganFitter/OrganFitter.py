@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
 from PerspicaLib.panel import module
@@ -23,6 +24,15 @@ class OrganFitter(ScriptedLoadableModule):
             ),
             sample="Dynamic mouse PET",
         )
+        slicer.app.connect("startupCompleted()", _register_layout)
+
+
+def _register_layout() -> None:
+    """A scene stores only its layout's number, and shows no view if that is unknown."""
+    from OrganFitterLib.core.layout import LAYOUT, LAYOUT_ID
+
+    if node := slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode"):
+        node.AddLayoutDescription(LAYOUT_ID, LAYOUT)
 
 
 class OrganFitterWidget(module.Widget):

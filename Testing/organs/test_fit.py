@@ -119,7 +119,7 @@ def test_a_neighbour_that_touches_is_kept_out_of_the_body(data):
     first = np.pad(labels.array, ((0, 0), (0, 0), (0, 130)))
     pair = labels.replace(voxels=np.where(first, first, np.roll(first, 130, axis=2)))
     pet = scanned(pair, mice.scanner_grid(pair, (0.9, 0.9, 0.9)))
-    for region in (None, region_between((0, 33, -9, 30, -9, 110))):
+    for region in (None, region_between((0, -9, -9, 33, 30, 110))):
         fit, heard = fitted(labels, pet, region=region)
         assert bool(about(heard, "another animal")) == (region is None)
         assert fit.measures["outline_used"] == (region is not None)

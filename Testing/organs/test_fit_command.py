@@ -91,7 +91,7 @@ def test_two_mice_each_get_their_own_organs_and_dose(perspica, tmp_path):
     suv = []
     for number, dose in enumerate((8, 16)):
         labels, out, shift = tmp_path / f"{number}.nii", tmp_path / f"c{number}.csv", number * apart
-        region = ("--region", shift[0] - 20.8, shift[0] + 20.8, -50, 50, -60, 60)
+        region = ("--region", shift[0] - 20.8, 50, -60, shift[0] + 20.8, -50, 60)
         clicks = seeds(mice.sample_mouse().clicks, shift)
         assert perspica("organs", "fit", tmp_path / "pet.nii", labels, *clicks, *region).code == 0
         assert not np.split(read_volume(labels).array, 2, axis=-1)[1 - number].any()

@@ -106,6 +106,16 @@ def test_two_clicks_in_a_slice_and_the_views_of_projection_and_atlas(host):
         assert not node.GetDisplayNode().IsDisplayableInView(atlas_view)
 
 
+def test_a_scene_saved_in_the_modules_layout_has_its_views_without_the_panel(host):
+    host.show_views((600, 400))
+    (layout,) = nodes_of("vtkMRMLLayoutNode")
+    assert not layout.IsLayoutDescription(7406)
+    host.application.fire("startupCompleted()")  # The desktop has its window by then.
+    layout.SetViewArrangement(7406)  # All that a scene stores.
+    host.process_events()
+    assert slicer.app.layoutManager().threeDViewCount == 3
+
+
 def test_the_preview_follows_the_threshold_the_window_and_the_points(host):
     _, clicks = Logic().load_sample()
     step = steps(host)

@@ -86,7 +86,7 @@ def test_organs_that_merge_are_parted_between_their_clicks(heard):
 
 def test_a_region_keeps_a_pick_out_of_the_next_animal(heard):
     image = image_of(ball(GRID, (-3, 0, 0), 3.6) | ball(GRID, (3, 0, 0), 3.6))
-    region = region_between((-20, 0, -20, 20, -20, 20))
+    region = region_between((-20, -20, -20, 0, 20, 20))
     (pick,) = grow(image, Click("bladder", (-3, 0, 0)), region=region)
     assert pick.centre == pytest.approx((-3, 0, 0), abs=0.2)
     with pytest.raises(PerspicaError, match="outside the animal's region"):

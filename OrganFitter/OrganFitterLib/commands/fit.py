@@ -38,11 +38,11 @@ def _seeds(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) -
     return seeds
 
 
-def _bounds(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) -> list[float]:
-    bounds = [parse_number(x, "--region") for word in words for x in word.split(",") if x]
-    if len(bounds) not in (0, 6):
-        raise PerspicaError(f"--region takes 6 numbers, R0 R1 A0 A1 S0 S1, not {len(bounds)}.")
-    return bounds
+def _corners(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) -> list[float]:
+    numbers = [parse_number(x, "--region") for word in words for x in word.split(",") if x]
+    if len(numbers) not in (0, 6):
+        raise PerspicaError(f"--region takes 6 numbers, R A S of two corners, not {len(numbers)}.")
+    return numbers
 
 
 @command(
@@ -69,9 +69,9 @@ def _bounds(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) 
 @click.option(
     "--region",
     cls=ListOption,
-    callback=_bounds,
-    metavar="R0 R1 A0 A1 S0 S1",
-    help="The box around one of several animals.",
+    callback=_corners,
+    metavar="R A S R A S",
+    help="Two opposite corners of the box around one of several animals.",
 )
 @click.option("--animal", default="", help="The animal's name, which its curves will carry.")
 @SERIES_OPTION

@@ -134,12 +134,13 @@ def within(picks: Sequence[Pick], region: Grid | None) -> list[Pick]:
     return [pick for pick in picks if region is None or inside(pick.centre, region)]
 
 
-def region_between(bounds: Sequence[float]) -> Grid:
-    """A box from R0 R1 A0 A1 S0 S1, as a grid of one voxel."""
-    sides = np.reshape(bounds, (3, 2)).astype(float)
-    if not np.isfinite(sides).all() or not np.ptp(sides, axis=1).all():
-        raise PerspicaError("The animal's region is flat. Give two different bounds on each axis.")
-    return Grid.centred((1, 1, 1), np.ptp(sides, axis=1), sides.mean(axis=1))
+def region_between(corners: Sequence[float]) -> Grid:
+    """A box from the R, A and S of two opposite corners, as a grid of one voxel."""
+    points = np.reshape(corners, (2, 3)).astype(float)
+    size = np.ptp(points, axis=0)
+    if not np.isfinite(size).all() or not size.all():
+        raise PerspicaError("The animal's region is flat. Give corners that differ in R, A and S.")
+    return Grid.centred((1, 1, 1), size, points.mean(axis=0))
 
 
 def region_mask(region: Grid, grid: Grid) -> np.ndarray:

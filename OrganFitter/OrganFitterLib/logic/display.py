@@ -6,27 +6,10 @@ import numpy as np
 import slicer
 import vtk
 
+from OrganFitterLib.core.layout import ATLAS_VIEW, LAYOUT, LAYOUT_ID, ORGANS_VIEW, PROJECTION_VIEW
 from OrganFitterLib.core.organs import BODY
 from PerspicaLib.logic.scene import current_scene, module_logic, nodes_of
 
-PROJECTION_VIEW, ATLAS_VIEW, ORGANS_VIEW = "OrganProjection", "OrganAtlas", "1"
-
-_LAYOUT_ID = 7406  # Slicer leaves the numbers from 100 up to extensions.
-_SLICE = (
-    '<item><view class="vtkMRMLSliceNode" singletontag="{}">'
-    '<property name="orientation" action="default">{}</property></view></item>'
-)
-_THREE_D = (
-    '<item><view class="vtkMRMLViewNode" singletontag="{}">'
-    '<property name="viewlabel" action="default">{}</property></view></item>'
-)
-_ROWS = (
-    map(_SLICE.format, ("Red", "Green", "Yellow"), ("Axial", "Coronal", "Sagittal")),
-    map(_THREE_D.format, (PROJECTION_VIEW, ATLAS_VIEW, ORGANS_VIEW), ("MIP", "Atlas", "1")),
-)
-_LAYOUT = '<layout type="vertical">{}</layout>'.format(
-    "".join(f'<item><layout type="horizontal">{"".join(row)}</layout></item>' for row in _ROWS)
-)
 _WHITE_QUANTILE = 0.997  # The hottest organs saturate, so that the others show.
 
 
@@ -45,9 +28,8 @@ def arrange_views() -> None:
     layout = current_scene().GetFirstNodeByClass("vtkMRMLLayoutNode")
     if layout is None:
         return
-    if not layout.IsLayoutDescription(_LAYOUT_ID):
-        layout.AddLayoutDescription(_LAYOUT_ID, _LAYOUT)
-    layout.SetViewArrangement(_LAYOUT_ID)
+    layout.AddLayoutDescription(LAYOUT_ID, LAYOUT)  # It does nothing the second time.
+    layout.SetViewArrangement(LAYOUT_ID)
     views = [view_node(name) for name in (PROJECTION_VIEW, ATLAS_VIEW, ORGANS_VIEW)]
     for view in filter(None, views):
         view.SetBoxVisible(False)

@@ -5,6 +5,7 @@ from typing import Any
 
 import vtk
 
+from OrganFitterLib.core.layout import ATLAS_VIEW
 from OrganFitterLib.core.settings import PickSettings, RawAtlasSettings
 from OrganFitterLib.files.atlases import is_raw
 from OrganFitterLib.logic import display
@@ -102,7 +103,7 @@ class Main(Section):
     def _show_atlas(self) -> None:
         """In the atlas's own view, if the layout has one."""
         parameters = self.panel.parameters
-        if display.view_node(display.ATLAS_VIEW) is None:
+        if display.view_node(ATLAS_VIEW) is None:
             return
         if not self.atlas.node and not parameters.GetNodeReference(_PHANTOM):
             self._keep_node(_PHANTOM, self.logic.load_atlas())
