@@ -70,6 +70,18 @@ def test_deleting_the_input_does_not_move_on_to_another_volume(host, example, sc
     assert not example.ui.apply.enabled
 
 
+def test_an_empty_selector_takes_a_volume_that_is_loaded_while_the_panel_is_open(host, example):
+    example.ui.input.setCurrentNode(None)
+    add_node("vtkMRMLTextNode", "No volume")
+    host.process_events()
+    assert example.input.node is None
+    loaded = another_volume()
+    host.process_events()
+    another_volume("Later")
+    host.process_events()
+    assert example.ui.input.currentNode() is loaded
+
+
 def test_closing_the_scene_restores_the_defaults(host, example, scene):
     example.ui.passes.value = 3
     scene.Clear(0)

@@ -30,10 +30,11 @@ class PanelBase:
         self._timers: list[Any] = []
         self._scene = current_scene()
         self._removing = 0
+        self._entered = False
         self._quiet = True  # While building or refreshing, and after cleanup.
         self._later = self.new_timer(0)
         self._later.setSingleShot(True)
-        self._later.connect("timeout()", self.refresh)
+        self._later.connect("timeout()", self._on_idle)
         self._attach()
         self.widget = self._build()
         layout.addWidget(self.widget)
@@ -80,12 +81,14 @@ class PanelBase:
             self._later.start()
 
     def enter(self) -> None:
+        self._entered = True
         for section in self.all_sections:
-            section.suggest_nodes()
+            section.suggest_nodes(only_new=False)
             section.enter()
         self.refresh()
 
     def exit(self) -> None:
+        self._entered = False
         for section in self.all_sections:
             section.exit()
 
@@ -141,6 +144,12 @@ class PanelBase:
         }
         for event, handler in handlers.items():
             self.observers.observe(event, scene, [event], handler)
+
+    def _on_idle(self) -> None:
+        if self._entered and self.listening:
+            for section in self.all_sections:
+                section.suggest_nodes(only_new=True)
+        self.refresh()
 
     def _on_closing(self) -> None:
         self.runner.cancel()

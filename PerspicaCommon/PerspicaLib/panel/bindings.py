@@ -83,6 +83,8 @@ class NodeBinding(Binding):
     def __init__(self, store: Store, key: str, widget: Any) -> None:
         super().__init__(store, key)
         self.widget = widget
+        self._offered: list[str] = []
+        self._filled = False  # So that a deleted node is not followed by another.
         widget.noneEnabled = True
         widget.setMRMLScene(store.parameters.GetScene())
         self._on_edit(widget, "currentNodeChanged(vtkMRMLNode*)", self._keep)
@@ -93,12 +95,17 @@ class NodeBinding(Binding):
 
     @node.setter
     def node(self, node: Any) -> None:
+        self._filled = node is not None
         self._store.parameters.SetNodeReferenceID(self._key, node.GetID() if node else None)
 
-    def suggest(self) -> None:
-        """Choose the first node on offer, unless one is chosen."""
-        if self.node is None and self.widget.nodeCount() > 0:
-            self.node = self.widget.nodeFromIndex(0)
+    def suggest(self, *, only_new: bool) -> None:
+        """Unless a node is chosen, choose the first on offer, or the first that is new there."""
+        nodes = [self.widget.nodeFromIndex(index) for index in range(self.widget.nodeCount())]
+        known = self._offered if only_new else []
+        self._offered = [node.GetID() for node in nodes]
+        if self.node is None and not (only_new and self._filled):
+            self.node = next((node for node in nodes if node.GetID() not in known), None)
+        self._filled = self.node is not None
 
     def show(self) -> None:
         if self.widget.currentNode() is not self.node:

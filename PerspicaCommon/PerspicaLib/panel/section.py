@@ -125,7 +125,7 @@ class Section:
         return self._keep(SettingsBinding(self.panel, prefix + kind.__name__, kind, controls))
 
     def bind_node(self, selector: Any, *, suggest: bool = False) -> NodeBinding:
-        """With `suggest`, an empty selector takes the first node on offer when the module opens."""
+        """With `suggest`, an empty selector takes a node when the module opens or one is added."""
         binding = self._keep(NodeBinding(self.panel, selector.objectName, selector))
         self._suggested += [binding] if suggest else []
         return binding
@@ -231,9 +231,9 @@ class Section:
 
     # Called by the panel.
 
-    def suggest_nodes(self) -> None:
+    def suggest_nodes(self, *, only_new: bool) -> None:
         for binding in self._suggested:
-            binding.suggest()
+            binding.suggest(only_new=only_new)
 
     def update_widgets(self) -> None:
         with self._reporting():
