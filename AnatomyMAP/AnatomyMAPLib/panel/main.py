@@ -26,7 +26,7 @@ class Main(Section):
     def setup(self) -> None:
         ui = self.ui
         self.choice = self.bind_settings(SourceChoice)
-        self.image = self.embed(PetInput, ui.image_slot)
+        self.image = self.embed(PetInput, ui.image_slot, suv=False)
         self.scan = self.embed(ScanInputs, ui.scan_slot)
         self.anatomy = self.embed(AnatomyInputs, ui.anatomy_slot, pet=self._pet)
         self.correcting = self.bind_settings(

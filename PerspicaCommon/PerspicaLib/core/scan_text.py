@@ -11,7 +11,7 @@ UNKNOWN = "unknown"
 _SIDES = {"S": "supine", "P": "prone", "DR": "right side", "DL": "left side"}
 
 
-def summary(image: Image) -> str:
+def summary(image: Image, *, suv: bool = True) -> str:
     """A line on frames, units, isotope, dose and weight, and on what SUV lacks."""
     facts, timing, count = image.facts, image.timing, image.frame_count
     frames = f"{count} frame{'s' * (count > 1)}"
@@ -26,7 +26,7 @@ def summary(image: Image) -> str:
         facts.weight_kg and _weight(facts.weight_kg),
         facts.flipped and f"mirrored in {' and '.join(facts.flipped)}",
     ]
-    missing = missing_for(image)
+    missing = missing_for(image) if suv else []
     sentences = [
         f"{frames}, in {image.units or 'unknown units'}",
         ", ".join(str(part) for part in subject if part),

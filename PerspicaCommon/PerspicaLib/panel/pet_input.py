@@ -40,9 +40,10 @@ class PetInput(Section):
 
     ui_file = "PerspicaPetInput.ui"
 
-    def __init__(self, panel: "PanelBase", suggest: bool = True) -> None:
+    def __init__(self, panel: "PanelBase", suv: bool = True) -> None:
+        """`suv` is whether the summary says what SUV lacks."""
         super().__init__(panel)
-        self._suggest = suggest
+        self._suv = suv
         self._question: SeveralSeriesError | None = None
         self._shown: tuple[Any, ScanOverrides] | None = None
 
@@ -57,7 +58,7 @@ class PetInput(Section):
 
     def setup(self) -> None:
         ui = self.ui
-        self.selection = self.bind_node(ui.pet, suggest=self._suggest)
+        self.selection = self.bind_node(ui.pet, suggest=True)
         self.edits = self.bind_settings(ScanOverrides, omit=["flip"])
         self.on_edit(self.edits, self._keep_edits)
         self._flips = {axis: getattr(ui, f"flip_{axis}") for axis in "RAS"}
@@ -115,7 +116,7 @@ class PetInput(Section):
         try:
             if self.node:
                 image = unedited_image(self.node)
-                stated, text = stated_values(image), summary(edits.restate(image))
+                stated, text = stated_values(image), summary(edits.restate(image), suv=self._suv)
         except PerspicaError as error:
             text = str(error)
         for name in ("height_cm", "sex"):
