@@ -131,6 +131,7 @@ class OffscreenSliceView(OffscreenView):
 
     def __init__(self, size: tuple[int, int] = (256, 256), name: str = "Red") -> None:
         super().__init__(size)
+        self.renderer.GetActiveCamera().ParallelProjectionOn()  # Markups' handles rely on it.
         node = _view_node("vtkMRMLSliceNode", name)
         self.logic = slicer.vtkMRMLSliceLogic()
         self.logic.SetMRMLApplicationLogic(application_logic())
