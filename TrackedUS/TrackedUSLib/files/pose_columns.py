@@ -13,16 +13,7 @@ POSITION = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
 
 _TIME = ("timestamp", "time", "t", "stamp", "datetime")
-_FILE = (
-    "file",
-    "filename",
-    "image",
-    "imagefile",
-    "imagename",
-    "imagefilename",
-    "path",
-    "imagepath",
-)
+_FILE = re.compile("(image)?(file|filename|path)|image|imagename")
 _UNIT = re.compile(
     rf"(?i)\s*(?:[(\[]\s*(\w+)\s*[)\]]|[\s_/]({'|'.join([*MM_PER, *SECONDS_PER])}))$"
 )
@@ -56,7 +47,7 @@ def read_columns(keys: Iterable[str], headings: Iterable[str], default_pose: str
         word = re.sub(r"[\W_]", "", bare).lower()
         if word in _TIME and not columns.time:
             columns.time = key
-        elif word in _FILE and not columns.file:
+        elif _FILE.fullmatch(word) and not columns.file:
             columns.file = key
         elif word == "imagestatus":
             columns.image_status = key

@@ -93,7 +93,7 @@ def _status(cell: str) -> str:
 
 def _time(row: Row, columns: Columns, settings: ImportSettings) -> float:
     text = row.cells[columns.time]
-    if not text:
+    if text.lower() in _EMPTY:
         return math.nan
     if ":" not in text:
         return row.number(columns.time) * _unit(

@@ -18,15 +18,18 @@ _MAX_TRIALS = 20_000
 class Miss(Enum):
     """The check that a frame failed, and what to try."""
 
-    DOTS = "too few dots (lower Threshold or Dot radius, or widen the clip rectangle)"
+    DOTS = (
+        "too few dots (lower Threshold or Dot radius, widen the clip rectangle, or check the "
+        "phantom's version)"
+    )
     WIDTH = "no two dots as far apart as the outer wires (check Approximate spacing and Tilt range)"
     LINES = "too few lines of three dots (raise Line tolerance or Max dots, or lower Threshold)"
-    PARALLEL = "the lines are not parallel (raise Angle tolerance)"
+    PARALLEL = "lines that are not parallel (raise Angle tolerance)"
     DISTANCE = (
-        "the lines are not as far apart as the patterns (check Approximate spacing and the "
+        "lines that are not as far apart as the patterns (check Approximate spacing and the "
         "phantom's version, or raise Distance tolerance)"
     )
-    SHIFT = "the lines are shifted sideways (raise Max shift)"
+    SHIFT = "lines that are shifted sideways (raise Max shift)"
     POSE = "an invalid pose or image (keep both markers in the tracker's view)"
 
 
