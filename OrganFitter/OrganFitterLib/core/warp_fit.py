@@ -22,8 +22,8 @@ from PerspicaLib.core.volume import Volume
 # body. The kidneys shift against each other, and the bladder travels toward the head as it fills.
 _SPREAD_MM = (0.7, 0.7, 0.7)
 _SPREADS_MM = {
-    "kidney_right": (1.2, 1.2, 1.2),
-    "kidney_left": (1.2, 1.2, 1.2),
+    "kidney_right": (1.0, 1.0, 1.0),
+    "kidney_left": (1.0, 1.0, 1.0),
     "bladder": (1.5, 1.5, 4.0),
     "testes": (2.0, 2.0, 4.0),
     "bones": (3.0, 3.0, 8.0),
