@@ -7,12 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from AnatomyMAPLib.core.amap import Estimate, Plan, Result, estimate
-from AnatomyMAPLib.core.boxes import Box, box_inside, box_of, sub_grid
 from AnatomyMAPLib.core.likelihood import ImageLikelihood, negative_shift
 from AnatomyMAPLib.core.priors import Weights
 from AnatomyMAPLib.core.settings import CorrectSettings
 from AnatomyMAPLib.core.tissues import Anatomy, Fractions, check_against_pet
 from PerspicaLib.core.blur import blur
+from PerspicaLib.core.boxes import Box, box_inside, box_of, sub_grid
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.progress import SILENT, Progress

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from AnatomyMAPLib.core.boxes import box_around, box_inside, sub_grid
+from PerspicaLib.core.boxes import box_around, box_inside, sub_grid
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.progress import SILENT, Progress

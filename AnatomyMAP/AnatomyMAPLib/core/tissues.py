@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from AnatomyMAPLib.core.boxes import box_around, box_inside, box_of, sub_grid
 from PerspicaLib.core.blur import blur
+from PerspicaLib.core.boxes import box_around, box_inside, box_of, sub_grid
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.resample import resample

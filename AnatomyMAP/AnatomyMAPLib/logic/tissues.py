@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from AnatomyMAPLib.core.boxes import box_around, sub_grid
 from AnatomyMAPLib.core.tissues import TISSUES, Anatomy
 from AnatomyMAPLib.logic.sinograms import refuse_sinogram
+from PerspicaLib.core.boxes import box_around, sub_grid
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.resample import resample

@@ -12,14 +12,14 @@ from OrganFitterLib.core.organs import BODY
 from OrganFitterLib.core.picks import Pick, make_pick, region_mask
 from OrganFitterLib.core.settings import PickSettings
 from OrganFitterLib.core.voxels import (
-    box_around,
-    box_grid,
+    box_near,
     inside,
     positions,
     radius_of,
     voxels_in_box,
 )
 from PerspicaLib.core.blur import blur
+from PerspicaLib.core.boxes import sub_grid
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
@@ -117,9 +117,9 @@ def _grow(
         _check_click(point, click.organ, image.grid, region)
     organ, one = atlas.shape(click.organ), click.minimum is None
     # From a click at one end, the box still holds an organ that is a third longer than the atlas's.
-    box = box_around(np.array(click.position), image.grid, 2.7 * organ.reach_mm + 2 * atlas.size)
+    box = box_near(np.array(click.position), image.grid, 2.7 * organ.reach_mm + 2 * atlas.size)
     box = box if one else tuple(slice(0, size) for size in image.grid.shape)
-    grid, values = box_grid(image.grid, box), image.array[box]
+    grid, values = sub_grid(image.grid, box), image.array[box]
     allowed = np.ones(grid.shape, bool) if region is None else region_mask(region, grid)
     allowed[_voxel_at(click.position, grid)] = True
     size = _Size.of(click.organ, atlas, grid)
@@ -185,7 +185,7 @@ def _one_click(
                 )
                 mask = smaller
                 break
-    if not mask[box_around(np.array(click.position), grid, _NEAR_MM)].any():
+    if not mask[box_near(np.array(click.position), grid, _NEAR_MM)].any():
         warn(
             f"The click for {click.organ} lies outside the region that grew from the nearest "
             "peak. Check that the region is the organ; a cold organ needs two clicks."

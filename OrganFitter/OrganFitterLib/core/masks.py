@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from OrganFitterLib.core.voxels import box_around, box_grid, voxels_in_box
+from OrganFitterLib.core.voxels import box_near, voxels_in_box
+from PerspicaLib.core.boxes import sub_grid
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
@@ -12,10 +13,10 @@ from PerspicaLib.core.volume import Volume
 
 def region_voxels(region: Volume, grid: Grid) -> np.ndarray:
     """The voxels of `grid` whose centres lie in a mask that is on any grid."""
-    box = box_around(region.grid.corners, grid)
+    box = box_near(region.grid.corners, grid)
     if any(side.start == side.stop for side in box):
         return np.zeros(0, np.intp)
-    mask = resample(region, box_grid(grid, box), "nearest").array
+    mask = resample(region, sub_grid(grid, box), "nearest").array
     return voxels_in_box(mask, box, grid)
 
 
@@ -24,7 +25,7 @@ def merge_masks(masks: Mapping[int, Volume]) -> Volume:
     lattice = next(iter(masks.values())).grid
     ijk = lattice.to_ijk(np.concatenate([mask.grid.corners for mask in masks.values()]))
     low, high = np.rint(ijk.min(axis=0) + 0.5)[::-1], np.rint(ijk.max(axis=0) + 0.5)[::-1]
-    grid = box_grid(lattice, tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True)))
+    grid = sub_grid(lattice, tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True)))
     labels = np.zeros(grid.shape, np.min_scalar_type(max(masks)))
     for value in sorted(masks, key=lambda value: -np.count_nonzero(masks[value].array)):
         np.put(labels, region_voxels(masks[value], grid), value)

@@ -13,6 +13,7 @@ from OrganFitterLib.core.pose import Pose
 from OrganFitterLib.core.voxels import inside, sample, some, voxels_by_label
 from OrganFitterLib.core.warp import Landmarks, displaced
 from PerspicaLib.core.blur import blur
+from PerspicaLib.core.boxes import box_of
 from PerspicaLib.core.grid import Grid, transform_points
 from PerspicaLib.core.volume import Volume
 
@@ -51,7 +52,7 @@ def _solid(mask: np.ndarray, grid: Grid, size: float) -> np.ndarray:
     """With cold organs filled in, also where the edge of the image cuts them open."""
     width = 2 * np.rint(_CLOSING_MM * size / grid.spacing[::-1] / 2).astype(int) + 1
     solid = np.zeros_like(mask)
-    (tight,) = ndimage.find_objects(mask.view(np.uint8))
+    tight = box_of(mask)
     box = tuple(slice(max(s.start - w, 0), s.stop + w) for s, w in zip(tight, width, strict=True))
     part = np.pad(mask[box], [(w, w) for w in width])
     part = ndimage.minimum_filter(ndimage.maximum_filter(part, width), width)

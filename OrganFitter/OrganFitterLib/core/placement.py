@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from OrganFitterLib.core.voxels import box_around, box_grid, values_at
+from OrganFitterLib.core.voxels import box_near, values_at
+from PerspicaLib.core.boxes import sub_grid
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
 
@@ -37,14 +38,14 @@ def paint_through(
 ) -> np.ndarray:
     """`labels` on `grid`, near the RAS points `bounds`, by a smooth map sampled every `step_mm`."""
     painted = np.zeros(grid.shape, labels.array.dtype)
-    box = box_around(bounds, grid, 3 * step_mm)
+    box = box_near(bounds, grid, 3 * step_mm)
     view = painted[box]
     if not view.size:
         return painted
     counts = np.ceil((np.array(view.shape) - 1) * grid.spacing[::-1] / step_mm).astype(int) + 1
     knots = [np.linspace(0, n - 1, min(n, c)) for n, c in zip(view.shape, counts, strict=True)]
     ijk = np.stack(np.meshgrid(*knots, indexing="ij")[::-1], axis=-1)
-    mapped = labels.grid.to_ijk(to_atlas(box_grid(grid, box).to_ras(ijk.reshape(-1, 3))))
+    mapped = labels.grid.to_ijk(to_atlas(sub_grid(grid, box).to_ras(ijk.reshape(-1, 3))))
     coarse = mapped.T.reshape(3, *ijk.shape[:3]).astype(np.float32)
     along_k, along_j, along_i = map(_interpolation, knots, view.shape)
     planes = max(1, _VOXELS_AT_A_TIME // view[0].size)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from PerspicaLib.core.boxes import Box
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Volume
@@ -14,8 +15,6 @@ MAX_LABELS = 1000
 MAX_LABEL_VALUE = 2**31 - 1
 
 _GOLDEN = (5**0.5 - 1) / 2  # Steps of this share resonate with no row length.
-
-Box = tuple[slice, ...]
 
 
 def as_labels(volume: Volume, source: str) -> Volume:
@@ -103,7 +102,7 @@ def sample(volume: Volume, points: np.ndarray) -> np.ndarray:
     return values_at(volume.array, np.moveaxis(volume.grid.to_ijk(points), -1, 0))
 
 
-def box_around(points: np.ndarray, grid: Grid, margin: float = 0) -> Box:
+def box_near(points: np.ndarray, grid: Grid, margin: float = 0) -> Box:
     """The part of the grid, perhaps empty, within `margin` mm of the bounds of RAS points."""
     ijk = grid.to_ijk(points).reshape(-1, 3)
     pad = margin * np.linalg.norm(grid.ras_to_ijk[:3, :3], axis=1)
@@ -111,12 +110,6 @@ def box_around(points: np.ndarray, grid: Grid, margin: float = 0) -> Box:
     low = np.floor(ijk.min(axis=0) - pad).clip(0, size).astype(int)
     high = np.ceil(ijk.max(axis=0) + pad + 1).clip(0, size).astype(int)
     return tuple(itertools.starmap(slice, zip(low[::-1], high[::-1], strict=True)))
-
-
-def box_grid(grid: Grid, box: Box) -> Grid:
-    matrix = grid.ijk_to_ras.copy()
-    matrix[:3, 3] = grid.to_ras([side.start for side in box[::-1]])
-    return Grid(tuple(side.stop - side.start for side in box), matrix)
 
 
 def voxels_in_box(mask: np.ndarray, box: Box, grid: Grid) -> np.ndarray:

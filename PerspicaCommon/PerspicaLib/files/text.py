@@ -18,7 +18,7 @@ _MARKS = (
 )
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
 # Typographers' signs, and the full-width forms of East Asian keyboards.
-_PLAIN_SIGNS = {0x2212: "-", 0x2019: "'", **{0xFEE0 + n: n for n in range(0x21, 0x7F)}}
+_PLAIN_SIGNS = {0x2212: "-", 0x2019: "'", **{0xFEE0 + n: chr(n) for n in range(0x21, 0x7F)}}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[,.' ])\d{3}((?P=group)\d{3})*([.,]\d+)?")
 _RUN = re.compile(r"(?<![^\s;,])([1-9]\d{0,3})\s*[xX*\u00d7]\s*(\d+(?:[.,]\d+)?)(?![^\s;,])")

@@ -9,6 +9,7 @@ import slicer
 import vtk
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
+from PerspicaLib.core.boxes import box_of
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.resample import resample
@@ -57,8 +58,7 @@ def segment_volume(node: Any, key: str) -> Volume:
         return Volume(np.zeros((1, 1, 1), np.uint8), np.eye(4))
     labels = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions()[::-1])
     inside = labels == segment.GetLabelValue()
-    used = [np.flatnonzero(inside.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    box = tuple(slice(u[0], u[-1] + 1) if u.size else slice(0, 1) for u in used)
+    box = box_of(inside) if inside.any() else (slice(0, 1),) * 3
     matrix, shift = vtk.vtkMatrix4x4(), np.eye(4)
     image.GetImageToWorldMatrix(matrix)
     shift[:3, 3] = np.add(image.GetExtent()[::2], [side.start for side in box[::-1]])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from PerspicaLib.core.boxes import box_of
 from PerspicaLib.core.errors import warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.progress import SILENT, Progress
@@ -48,7 +49,8 @@ def deconvolve(
         warn(f"{gaps} voxels are NaN or infinite in some frame. They stay so, and do not spread.")
 
     plan = make_plan(request, frames, progress.part(0.04, 0.1))
-    box = shown if settings.paper or request.region is not None else framing.occupied(frames.values)
+    as_shown = settings.paper or request.region is not None
+    box = shown if as_shown else box_of(np.asarray(frames.values.any(axis=0)))
     box = framing.grown(box, _MARGIN_SIGMAS * request.sigma + 2, image.grid.shape)
     x = plan.channels(frames.values, box)
     del frames

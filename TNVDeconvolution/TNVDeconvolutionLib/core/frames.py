@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from PerspicaLib.core.boxes import Box
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import DynamicVolume, Image
-
-Box = tuple[slice, ...]
 
 
 def channels_of(image: Image) -> np.ndarray:
@@ -86,7 +85,7 @@ def whole(shape: tuple[int, ...]) -> Box:
     return tuple(slice(0, size) for size in shape)
 
 
-def box_around(points: np.ndarray, grid: Grid) -> Box:
+def centres_within(points: np.ndarray, grid: Grid) -> Box:
     """The voxels whose centres lie in the smallest box along the grid that holds RAS points."""
     indices = grid.to_ijk(points)[:, ::-1]
     low = np.maximum(np.ceil(indices.min(axis=0) - 1e-6), 0)
@@ -94,13 +93,6 @@ def box_around(points: np.ndarray, grid: Grid) -> Box:
     if not (low < high).all():
         raise PerspicaError("The region of interest holds no voxel. Move it onto the scan.")
     return tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
-
-
-def occupied(frames: np.ndarray) -> Box:
-    """The box outside which all frames are zero."""
-    used = np.asarray(frames.any(axis=0))
-    lines = [np.flatnonzero(used.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    return tuple(slice(line[0], line[-1] + 1) for line in lines)
 
 
 def grown(box: Box, margin: np.ndarray, shape: tuple[int, ...]) -> Box:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from PerspicaLib.core.boxes import Box
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.progress import Progress
@@ -13,7 +14,7 @@ from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
 from TNVDeconvolutionLib.core.body import body_of
 from TNVDeconvolutionLib.core.compression import temporal_basis
-from TNVDeconvolutionLib.core.frames import Box, Frames
+from TNVDeconvolutionLib.core.frames import Frames
 from TNVDeconvolutionLib.core.local_noise import prior_strength, roughness
 from TNVDeconvolutionLib.core.noise import Noise, estimate_noise, measure_noise
 from TNVDeconvolutionLib.core.request import Request

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from PerspicaLib.core.blur import sigma_in_voxels
+from PerspicaLib.core.boxes import Box
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.volume import Image, Volume
-from TNVDeconvolutionLib.core.frames import Box, box_around, whole
+from TNVDeconvolutionLib.core.frames import centres_within, whole
 from TNVDeconvolutionLib.core.settings import TNVSettings
 
 _WIDEST_FWHM_VOXELS = 50
@@ -49,7 +50,7 @@ class Request:
     def box(self) -> Box:
         """The voxels that the result covers."""
         grid = self.image.grid
-        return whole(grid.shape) if self.region is None else box_around(self.region, grid)
+        return whole(grid.shape) if self.region is None else centres_within(self.region, grid)
 
     def _check_blur(self) -> None:
         grid = self.image.grid

@@ -1,4 +1,4 @@
-"""Boxes of voxels, so that work is done only where the head is."""
+"""Boxes of voxels, so that work is done only where something is."""
 
 import numpy as np
 
