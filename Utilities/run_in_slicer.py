@@ -27,7 +27,7 @@ def run_in_slicer(slicer: Path) -> None:
     failed = []
     for folder in folders:
         code = _CODE.format(folder.name)
-        words = [launcher.absolute(), "--no-splash", "--testing", "--python-code", code]
+        words = [str(launcher.absolute()), "--no-splash", "--testing", "--python-code", code]
         ended = subprocess.run([*words, "--additional-module-paths", *folders], check=False)
         print(f"{folder.name}: {'FAILED' if ended.returncode else 'passed'}", flush=True)
         failed += [folder.name] if ended.returncode else []

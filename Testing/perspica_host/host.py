@@ -132,15 +132,16 @@ class Host:
             time.sleep(0.002)
         self.process_events()
 
-    def screenshot(self, path, size=(1280, 860)):
-        """The window as a PNG of at most 256 colours, which keeps the manual small."""
+    def screenshot(self, path, size=(1280, 860), left=0):
+        """The window, from `left` on, in six bits a channel, which keeps the manual small."""
         import PIL.Image
+        import PIL.ImageOps
 
         self.show_views(size)
         self.window.grab().save(str(path))
         with PIL.Image.open(path) as picture:
-            reduced = picture.convert("RGB").quantize(256)
-        reduced.save(path, optimize=True)
+            reduced = picture.convert("RGB").crop((left, 0, *picture.size))
+        PIL.ImageOps.posterize(reduced, 6).save(path, optimize=True)
 
     def expand_all(self):
         """Open every collapsed part of the panel."""

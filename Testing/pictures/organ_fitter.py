@@ -4,7 +4,6 @@ from perspica_host.host import CHECKOUT, PANEL_WIDTH, Host
 
 # isort: split
 import slicer
-from PIL import Image, ImageOps
 
 from OrganFitterLib.logic import Logic
 from PerspicaLib.logic.scene import nodes_of
@@ -13,16 +12,12 @@ from PerspicaLib.logic.views import jump_slices
 host = Host()
 
 
-def shoot(name, left=0):
-    """In six bits a channel: the host's palette of 256 colours cannot tell the organs apart."""
-    path = CHECKOUT / "docs" / "images" / f"organ-fitter-{name}.png"
-    host.process_events()
-    host.window.grab().save(str(path))
-    whole = Image.open(path).convert("RGB")
-    ImageOps.posterize(whole.crop((left, 0, *whole.size)), 6).save(path, optimize=True)
+def shoot(name, **options):
+    host.screenshot(CHECKOUT / "docs" / "images" / f"organ-fitter-{name}.png", **options)
 
 
-host.show_views((PANEL_WIDTH + 900, 340))
+WIDE = (PANEL_WIDTH + 900, 340)
+host.show_views(WIDE)
 (layout,) = nodes_of("vtkMRMLLayoutNode")
 layout.SetViewArrangement(layout.SlicerLayoutOneUp3DView)
 phantom = Logic().load_atlas()
@@ -35,7 +30,7 @@ camera.SetFocalPoint(0, 4, 4)
 camera.SetPosition(-72, -36, 14)
 camera.SetViewUp(0, -1, 0)
 camera.ResetClippingRange()
-shoot("phantom", left=PANEL_WIDTH + 6)
+shoot("phantom", size=WIDE, left=PANEL_WIDTH + 6)
 slicer.mrmlScene.Clear()
 
 host.show_views()

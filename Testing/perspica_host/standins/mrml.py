@@ -218,7 +218,7 @@ class qMRMLSequenceBrowserSeekWidget(qMRMLWidget):
         self._slider.setRange(0, sequence.GetNumberOfDataNodes() - 1 if known else 0)
         self._slider.setValue(number)
         self._label.setText(
-            f"{sequence.GetNthIndexValue(number)} {sequence.GetIndexUnit()}" if known else ""
+            self.browser.GetFormattedIndexValue(number) + sequence.GetIndexUnit() if known else ""
         )
 
 
