@@ -40,7 +40,7 @@ def demo(progress: Progress) -> Section:
     )
     shown = {"Smoothed OSEM": before, "A-MAP": after, "Pure grey matter": grey, "Truth": truth}
     return Section(
-        "AnatomyMAP",
+        "Anatomy MAP",
         "A generated brain with one lesion, scanned with attenuation, 5 mm of blur and noise. "
         "A-MAP reconstructs it with the true tissue maps; real maps are less exact.",
         [

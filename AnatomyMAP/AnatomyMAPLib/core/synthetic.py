@@ -7,6 +7,7 @@ import numpy as np
 from AnatomyMAPLib.core.settings import SimulateSettings
 from AnatomyMAPLib.core.simulate import Simulation, simulate
 from AnatomyMAPLib.core.tissues import Anatomy
+from PerspicaLib.core.blur import blur
 from PerspicaLib.core.brain import HEAD_MM, Brain, generate_brain
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.progress import SILENT, Progress
@@ -14,6 +15,7 @@ from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
 
 SAMPLE = SimulateSettings(voxel=2.5, views=96, counts=200, lesions=1, lesion_volume=4)
+_T1_FWHM_MM = 2.2  # Edges one voxel wide would render as terraces.
 REGIONS = ("Cortex", "Striatum", "Thalamus", "White matter", "Lesion")
 
 
@@ -44,7 +46,7 @@ def generate_sample(progress: Progress = SILENT) -> Sample:
     for label, share in enumerate(parts, 1):
         regions[share > 0.5] = label
     matrix = brain.grid.ijk_to_ras
-    t1 = Volume(np.rint(brain.t1 * 10).astype(np.int16), matrix)
+    t1 = Volume(np.rint(blur(brain.t1 * 10, _T1_FWHM_MM, brain.grid)).astype(np.int16), matrix)
     return Sample(t1, anatomy, Volume(regions, matrix), simulation)
 
 

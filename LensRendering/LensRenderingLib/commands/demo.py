@@ -33,7 +33,7 @@ def demo(progress: Progress) -> Section:
             lens.SetDisplayVisibility(lens is lesion)
         pictures.append(Picture("After: toon bones, and the PET", rgb_png(studio.picture())))
     return Section(
-        "LensRendering",
+        "Lens Rendering",
         "A generated CT of a forearm, with two lenses. The box draws the bones in toon style. The "
         "sphere draws a PET, which has its own grid and shows a lesion that the CT does not. The "
         f"errors are measured in a picture with pixels of {errors.mm_per_pixel:.2f} mm.",

@@ -59,7 +59,7 @@ def demo(progress: Progress) -> Section:
         Picture("Curves, with the truth as pale bands", curves_png(curves, mouse.true_suv))
     )
     return Section(
-        "OrganFitter",
+        "Organ Fitter",
         "Five clicks on a dynamic scan of a bent mouse place its other organs. The animal is made "
         "from the atlas itself, so real mice fit less well. The scanner's blur keeps hot organs' "
         "SUV below the truth, and lifts their neighbours'.",

@@ -1,5 +1,6 @@
 """`perspica demo`."""
 
+import contextvars
 import dataclasses
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import click
 from PerspicaLib.commands.command import Outcome, command
 from PerspicaLib.commands.options import OUTPUT_FOLDER
 from PerspicaLib.commands.plugin import load_plugin, plugin_names
-from PerspicaLib.commands.report import write_report
+from PerspicaLib.commands.report import Section, write_report
 from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.progress import Progress
 
@@ -28,9 +29,9 @@ def demo(out_dir: Path, progress: Progress) -> Outcome:
     stages = len(names) + 1
     sections = []
     for stage, name in enumerate(names):
-        with collect_warnings() as heard:
-            section = load_plugin(name).demo(progress.part(stage / stages, (stage + 1) / stages))
-        sections.append(dataclasses.replace(section, warnings=heard))
+        part = progress.part(stage / stages, (stage + 1) / stages)
+        # In a context of its own, the demo's expected warnings reach only the report.
+        sections.append(contextvars.Context().run(_section, name, part))
     progress.update(1 - 1 / stages, "Saving the scene")
     report, scene = out_dir / "report.html", out_dir / "scene.mrb"
     save_scene(scene)
@@ -44,3 +45,9 @@ def demo(out_dir: Path, progress: Progress) -> Outcome:
         f"Open {report} in a browser, and {scene} in 3D Slicer.",
         {"report": report, "scene": scene, "results": results},
     )
+
+
+def _section(name: str, progress: Progress) -> Section:
+    with collect_warnings() as heard:
+        section = load_plugin(name).demo(progress)
+    return dataclasses.replace(section, warnings=heard)

@@ -23,7 +23,7 @@ def demo(progress: Progress) -> Section:
     window = (0, 1.1 * planes["Truth"].max())
     names = {"rmse": "RMSE (Bq/ml)", "ssim": "SSIM", "pfom": "Pratt's figure of merit"}
     return Section(
-        "TNV deconvolution",
+        "TNV Deconvolution",
         f"A brain scan of {len(frames)} frames with {FWHM_MM:g} mm resolution, sharpened with "
         "only that width given. The pictures show one frame; the measures cover all.",
         [
