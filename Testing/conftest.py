@@ -5,14 +5,12 @@ import os
 import threading
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from helpers.real_files import ABSENT, DATA, NAMED
 from PerspicaLib.core.errors import collect_warnings
-
-ROOT = Path(__file__).parent.parent
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
@@ -24,12 +22,9 @@ warnings.filterwarnings("ignore", "builtin type .* has no __module__", Deprecati
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
-    named = os.environ.get("PERSPICA_TEST_DATA")
-    folder = Path(named) if named else ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        stop = pytest.fail if named else pytest.skip
-        stop(f"No real test files in {folder}: set PERSPICA_TEST_DATA to their folder.")
-    return folder.resolve()
+    if not DATA.is_dir():
+        (pytest.fail if NAMED else pytest.skip)(ABSENT)
+    return DATA
 
 
 @pytest.fixture

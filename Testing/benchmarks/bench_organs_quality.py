@@ -1,13 +1,11 @@
 """How well OrganFitter places organs, and how biased their curves are. It needs the real files."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from benchmarks.timing import report
 from helpers import organs_mice as mice
 from helpers.organs_mice import USUAL_PICKS, fitted, scanned, scores
+from helpers.real_files import real_files
 from OrganFitterLib.core.curves import measure_curves
 from OrganFitterLib.core.fit import fit_organs
 from OrganFitterLib.core.growing import Click, grow_picks
@@ -20,7 +18,7 @@ from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.overrides import ScanOverrides
 from PerspicaLib.core.resample import resample
 
-DATA = Path(os.environ.get("PERSPICA_TEST_DATA") or Path(__file__).parents[3] / "shared" / "data")
+DATA = real_files()
 CHEST = ("liver", "lungs")
 UPPER_ORGANS = (*CHEST, "stomach", "spleen")
 # Bend to the right and the belly in mm, stretch, and turn in degrees.
@@ -98,8 +96,6 @@ def curves():
         report(f"Bias, {name}, {fit.legend.status[name].word}", text)
 
 
-if not DATA.is_dir():
-    raise SystemExit(f"No real files in {DATA}: set PERSPICA_TEST_DATA to their folder.")
 with collect_warnings():
     mouse_a()
     digimouse()

@@ -1,7 +1,6 @@
 """SUV and voxel values, beside their published values, closed forms and medcon's."""
 
 import json
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -11,11 +10,12 @@ import numpy as np
 from benchmarks.timing import report
 from helpers.pet_dicom import save_series, vendor_series
 from helpers.pet_scans import CONCORDE_TYPES, read_by_medcon, write_scanner_file
+from helpers.real_files import real_files
 from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.units import conversion_factors, convert_units
 from PerspicaLib.files.images import read_image, read_volume
 
-DATA = Path(os.environ.get("PERSPICA_TEST_DATA") or Path(__file__).parents[3] / "shared" / "data")
+DATA = real_files()
 
 
 def suv(path):
@@ -71,8 +71,6 @@ def units(folder):
     report("Factors to 7 units against closed forms", f"{worst:.0e}", "1e-03")
 
 
-if not DATA.is_dir():
-    raise SystemExit(f"No real files in {DATA}: set PERSPICA_TEST_DATA to their folder.")
 with tempfile.TemporaryDirectory() as scratch, collect_warnings():
     reference_objects()
     real_headers(Path(scratch))

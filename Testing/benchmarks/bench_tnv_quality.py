@@ -1,6 +1,5 @@
 """TNV against the truth and against its peers, on the atlas brain and the NEMA phantom."""
 
-import os
 import tempfile
 from pathlib import Path
 
@@ -9,13 +8,14 @@ from scipy import ndimage
 
 from benchmarks.timing import report
 from helpers import tnv_scans as scans
+from helpers.real_files import real_files
 from helpers.tnv_scans import rmse, sharpen
 from PerspicaLib.core.blur import blur
 from PerspicaLib.core.errors import collect_warnings
 from PerspicaLib.core.volume import Volume
 from TNVDeconvolutionLib.core.measures import compare
 
-DATA = Path(os.environ.get("PERSPICA_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
+DATA = real_files()
 PAPER_LAMBDA = {"fdg": 0.3, "reversible": 0.5}
 TV_SMOOTHING = (0.5, 0.7, 0.9, 1.15, 1.5, 2.0)
 T1_OF_LABELS = np.array([0, 15, 100, 60, 70, 78, 60, 62, 88, 95], np.float32)

@@ -1,15 +1,10 @@
 """The real brains, for the benchmarks."""
 
-import os
-from pathlib import Path
-
 from AnatomyMAPLib.core.tissues import Anatomy
+from helpers.real_files import real_files
 from PerspicaLib.files.images import read_volume
 
-_DEFAULT = Path(__file__).parents[3] / "shared" / "data"
-BRAIN = Path(os.environ.get("PERSPICA_TEST_DATA") or _DEFAULT) / "brain"
-if not BRAIN.is_dir():
-    raise SystemExit(f"No real files in {BRAIN.parent}: set PERSPICA_TEST_DATA to their folder.")
+BRAIN = real_files() / "brain"
 
 # 89 passes, which end on the whole data, so that no cycle between subsets remains.
 CONVERGED = "12x3,4x6,1x80"

@@ -1,14 +1,13 @@
 """Volumes whose pictures are known in closed form, and the situations that a lens must suit."""
 
-import os
 from contextlib import nullcontext
-from pathlib import Path
 
 import numpy as np
 import slicer
 import vtk
 from scipy.spatial.transform import Rotation
 
+from helpers.real_files import DATA
 from LensRenderingLib.core.settings import LensSettings, PictureSettings
 from LensRenderingLib.logic import Logic
 from LensRenderingLib.logic.rendering import show_rendering
@@ -26,8 +25,7 @@ SIDE_MM = 40  # Between the outermost voxel centres of `field`'s default grid.
 
 
 def real_volumes():
-    default = Path(__file__).parents[3] / "shared" / "data"
-    return Path(os.environ.get("PERSPICA_TEST_DATA", default)) / "volumes"
+    return DATA / "volumes"
 
 
 def points_of(grid):
