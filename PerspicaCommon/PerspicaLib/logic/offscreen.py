@@ -1,4 +1,4 @@
-"""Slicer's slice and 3D views without a display, drawn by its own displayable managers."""
+"""Slicer's views without a display, drawn by its own displayable managers."""
 
 import ctypes.util
 import os
@@ -12,7 +12,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.logic.scene import application_logic, current_scene
-from PerspicaLib.logic.views import SLICE_ORIENTATIONS, desktop_three_d_views
+from PerspicaLib.logic.views import desktop_three_d_views
 
 _THREE_D_MANAGERS = (
     "vtkMRMLCameraDisplayableManager",
@@ -20,12 +20,6 @@ _THREE_D_MANAGERS = (
     "vtkMRMLModelDisplayableManager",
     "vtkMRMLVolumeRenderingDisplayableManager",
     "vtkMRMLSegmentationsDisplayableManager3D",
-    "vtkMRMLMarkupsDisplayableManager",
-)
-_SLICE_MANAGERS = (
-    "vtkMRMLCrosshairDisplayableManager",
-    "vtkMRMLModelSliceDisplayableManager",
-    "vtkMRMLSegmentationsDisplayableManager2D",
     "vtkMRMLMarkupsDisplayableManager",
 )
 _NO_OPENGL = (
@@ -115,7 +109,7 @@ class OffscreenThreeDView(OffscreenView):
         self.renderer.SetUseDepthPeeling(True)
         self.renderer.SetUseDepthPeelingForVolumes(True)
         factory = slicer.vtkMRMLThreeDViewDisplayableManagerFactory.GetInstance()
-        self._show(_view_node("vtkMRMLViewNode", name), factory, _THREE_D_MANAGERS)
+        self._show(view_node("vtkMRMLViewNode", name), factory, _THREE_D_MANAGERS)
 
     @property
     def camera(self) -> Any:
@@ -126,48 +120,7 @@ class OffscreenThreeDView(OffscreenView):
         super().render()
 
 
-class OffscreenSliceView(OffscreenView):
-    """The slice view with this layout name, such as "Red"."""
-
-    def __init__(self, size: tuple[int, int] = (256, 256), name: str = "Red") -> None:
-        super().__init__(size)
-        self.renderer.GetActiveCamera().ParallelProjectionOn()  # Markups' handles rely on it.
-        node = _view_node("vtkMRMLSliceNode", name)
-        self.logic = slicer.vtkMRMLSliceLogic()
-        self.logic.SetMRMLApplicationLogic(application_logic())
-        self.logic.SetMRMLScene(current_scene())
-        self.logic.SetSliceNode(node)
-        self.logic.ResizeSliceNode(*size)
-        if application_logic().GetSliceLogics() is None:
-            application_logic().SetSliceLogics(vtk.vtkCollection())
-        application_logic().GetSliceLogics().AddItem(self.logic)
-        self._image = vtk.vtkActor2D()
-        self._image.SetMapper(vtk.vtkImageMapper())
-        self._image.GetMapper().SetColorWindow(255)
-        self._image.GetMapper().SetColorLevel(127.5)
-        self.renderer.AddViewProp(self._image)
-        factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
-        self._show(node, factory, _SLICE_MANAGERS)
-
-    def resize(self, size: tuple[int, int]) -> None:
-        super().resize(size)
-        self.logic.ResizeSliceNode(*size)
-
-    def render(self) -> None:
-        if tuple(self.node.GetDimensions()[:2]) != self.window.GetSize():  # A loaded scene's.
-            self.resize(self.window.GetSize())
-        source = self.logic.GetImageDataConnection()
-        self._image.GetMapper().SetInputConnection(source)
-        self._image.SetVisibility(source is not None)
-        super().render()
-
-    def close(self) -> None:
-        super().close()
-        application_logic().GetSliceLogics().RemoveItem(self.logic)
-        self.logic.SetMRMLScene(None)
-
-
-def _view_node(class_name: str, name: str) -> Any:
+def view_node(class_name: str, name: str) -> Any:
     scene = current_scene()
     if node := scene.GetSingletonNode(name, class_name):
         return node
@@ -175,10 +128,6 @@ def _view_node(class_name: str, name: str) -> Any:
     node.UnRegister(None)
     node.SetLayoutName(name)
     node.SetName(f"View{name}")
-    if name in SLICE_ORIENTATIONS:
-        node.SetName(name)
-        node.SetDefaultOrientation(SLICE_ORIENTATIONS[name])
-        node.SetOrientationToDefault()
     node.SetMappedInLayout(1)
     return scene.AddNode(node)
 

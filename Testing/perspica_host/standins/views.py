@@ -7,10 +7,11 @@ import vtk
 from PySide6 import QtCore, QtWidgets
 
 from perspica_host.dialect import StandIn
+from perspica_host.slice_view import OffscreenSliceView
 from perspica_host.standins.charts import draw_pixels, qMRMLPlotView, qMRMLTableView
 from perspica_host.standins.parts import SceneUser, row
 from PerspicaLib.logic.observers import Observers
-from PerspicaLib.logic.offscreen import OffscreenSliceView, OffscreenThreeDView
+from PerspicaLib.logic.offscreen import OffscreenThreeDView
 from PerspicaLib.logic.scene import application_logic, current_scene
 
 _BUTTONS = {QtCore.Qt.LeftButton: "Left", QtCore.Qt.RightButton: "Right"}
