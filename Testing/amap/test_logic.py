@@ -9,7 +9,14 @@ from scipy.spatial.transform import Rotation
 from AnatomyMAPLib.core.simulate import translation
 from AnatomyMAPLib.files.sinograms import write_sinogram
 from AnatomyMAPLib.files.transforms import read_transform, write_transform
-from AnatomyMAPLib.logic import CorrectSettings, Logic, ReconstructSettings, ScanNodes, Tissues
+from AnatomyMAPLib.logic import (
+    CorrectSettings,
+    Logic,
+    ReaderSettings,
+    ReconstructSettings,
+    ScanNodes,
+    Tissues,
+)
 from helpers.amap_cases import (
     SMALL_SCAN,
     blob_sinogram,
@@ -162,3 +169,12 @@ def test_wrong_nodes_are_refused_by_name_and_add_nothing(scene):
         with pytest.raises(PerspicaError, match=words):
             call()
     assert scene.GetNumberOfNodes() == count
+
+
+def test_a_script_starts_a_reader_study_and_resumes_it_from_its_table():
+    tissues = Tissues(*(node_from_image(part, "Map") for part in small_anatomy().maps))
+    study = Logic().start_reader_study(tissues, ReaderSettings(training=1, levels=1, cases=1))
+    study.answer()
+    study.answer(study.sites[study.trial.site])
+    resumed = Logic().resume_reader_study(study.answers)
+    assert (resumed.position, resumed.trial.method) == ((2, 4), "A-MAP")

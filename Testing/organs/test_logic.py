@@ -24,7 +24,7 @@ from PerspicaLib.logic.scene import add_node, load_scene, module_logic, save_sce
 from PerspicaLib.logic.segments import Segment, segment_ids, segment_mask, write_segments
 from PerspicaLib.logic.tables import read_table_node
 from PerspicaLib.logic.transforms import to_vtk_matrix
-from PerspicaLib.logic.volumes import node_from_image, shown_volume
+from PerspicaLib.logic.volumes import node_from_image, shown_volume, volume_from_node
 
 pytestmark = pytest.mark.usefixtures("scene", "heard")
 logic = Logic()
@@ -244,3 +244,9 @@ def test_cancelling_or_failing_leaves_the_scene_as_it_was(pet, scene):
         logic.curves(pet, organs, CurveSettings(units="ratio", reference="tail"))
     with pytest.raises(PerspicaError, match="would replace the picks"):
         logic.fit(pet, organs, output=organs)
+
+
+def test_the_picking_image_is_the_mean_of_a_window_weighted_by_time(pet):
+    frames = sample_mouse().pet.array  # They start at 0, 30, 60 and 120 s.
+    summed = volume_from_node(logic.sum_frames(pet, PickSettings(window=(30, 120))))
+    np.testing.assert_allclose(summed.array, (frames[1] + 2 * frames[2]) / 3, rtol=1e-5, atol=1)
