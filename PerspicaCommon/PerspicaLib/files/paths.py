@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -77,10 +77,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
     path = Path(path)
     if path.is_dir():
         raise PerspicaError(f"{path} is a folder. Give a file name.")
-    staging = None
+    # Not mkdtemp: on Windows its files stay private to their owner, also after they are moved.
+    staging = path.parent / f".perspica-{uuid.uuid4().hex[:12]}"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".perspica-", dir=path.parent))
+        staging.mkdir(parents=True)
         yield staging / path.name
         for written in sorted(staging.iterdir(), key=lambda p: p.name == path.name):
             written.replace(path.parent / written.name)
@@ -90,8 +90,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             "folder."
         ) from error
     finally:
-        if staging:
-            shutil.rmtree(staging, ignore_errors=True)
+        shutil.rmtree(staging, ignore_errors=True)
 
 
 def write_text(path: PathLike, text: str) -> None:
