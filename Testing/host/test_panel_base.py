@@ -82,6 +82,21 @@ def test_an_empty_selector_takes_a_volume_that_is_loaded_while_the_panel_is_open
     assert example.ui.input.currentNode() is loaded
 
 
+def test_renaming_a_node_is_not_choosing_another(example):
+    calls = []
+    example.on_node(example.ui.input, lambda: calls.append(example.input.node.GetName()))
+    example.input.node.SetName("Renamed")
+    example.ui.input.setCurrentNode(another_volume())
+    assert calls == ["Other"]
+
+
+def test_a_path_counts_whatever_its_ending_and_can_be_cleared(example):
+    example.ui.file.nameFilters = ["Tables (*.csv *.txt)"]
+    for path in ("a.csv", "b.CSV", "c.txt", ""):
+        example.ui.file.currentPath = path
+        assert example.file.path == path
+
+
 def test_closing_the_scene_restores_the_defaults(host, example, scene):
     example.ui.passes.value = 3
     scene.Clear(0)

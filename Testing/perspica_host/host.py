@@ -2,6 +2,7 @@
 
 import gc
 import time
+from functools import partial
 from pathlib import Path
 
 import slicer
@@ -43,6 +44,8 @@ class Host:
         self.window = self.current = None
         slicer.app, slicer.selfTests = wrap(self.application), {}
         slicer.modules.sampleDataSources = {}
+        self.toolbar_browser = None  # What Slicer's sequence toolbar would play.
+        slicer.modules.sequences.showSequenceBrowser = partial(setattr, self, "toolbar_browser")
         self.application.manager.load(folders or dropped_folders(CHECKOUT))
         self.application.fire("startupCompleted()")
 
@@ -159,7 +162,7 @@ class Host:
             self.application.layout_manager.release()
             self.window.deleteLater()
         self.process_events()
-        del slicer.app
+        del slicer.app, slicer.modules.sequences.showSequenceBrowser
         ALIVE.clear()
         gc.collect()
 

@@ -18,6 +18,7 @@ def test_a_dropped_file_opens_as_a_sequence(host, data, name, frames):
     (node,) = host.drop(data / name)
     assert node.IsA("vtkMRMLSequenceNode")
     assert node.GetNumberOfDataNodes() == frames
+    assert host.toolbar_browser.GetMasterSequenceNode() is node
 
 
 @pytest.mark.parametrize(

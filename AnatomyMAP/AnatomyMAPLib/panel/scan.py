@@ -28,7 +28,7 @@ class ScanInputs(Section):
         self.ui.scan_calibration.placeholderText = "none"
         self.ui.scan_diameter.placeholderText = "the whole field"
         self.action(self.ui.open_scan, self._open)
-        self.on(self.ui.sinogram, "currentNodeChanged(vtkMRMLNode*)", self._follow_sinogram)
+        self.on_node(self.ui.sinogram, self._follow_sinogram)
 
     def enter(self) -> None:
         if not self.nodes["sinogram"].node and self.ui.sinogram.nodeCount():

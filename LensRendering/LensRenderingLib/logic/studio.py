@@ -22,7 +22,7 @@ class Studio(OffscreenThreeDView):
     def __init__(
         self, volume: Any, settings: PictureSettings, *, frames: int = 1, alone: bool = False
     ) -> None:
-        super().__init__(settings.size, name="LensStudio")
+        super().__init__(settings.size, name="LensStudio", owner=volume)
         self._volume = volume
         self._alone = alone
         self._centre, sides = sources.world_box(volume)

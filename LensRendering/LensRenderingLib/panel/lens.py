@@ -36,7 +36,7 @@ class LensEditor(Editor):
         }
         for selector, handler in choices.items():
             selector.setMRMLScene(current_scene())
-            self.on(selector, "currentNodeChanged(vtkMRMLNode*)", handler)
+            self.on_node(selector, handler)
 
     def apply(self) -> None:
         values = self.settings.value.as_dict()

@@ -31,7 +31,7 @@ class Main(Section):
         ui = self.ui
         ui.lens.addAttribute("vtkMRMLMarkupsROINode", LENS_ATTRIBUTE)
         # Before the binding, whose refresh would put another volume's lens back.
-        self.on(ui.lens, "currentNodeChanged(vtkMRMLNode*)", self._follow_chosen)
+        self.on_node(ui.lens, self._follow_chosen)
         self.volume = self.bind_node(ui.volume, suggest=True)
         self._chosen = self.bind_node(ui.lens)
         for title in ("Choose a look", *(preset.title for preset in PRESETS.values())):

@@ -52,8 +52,8 @@ class CurvesSection(Section):
         self.on(ui.all_animals, "toggled(bool)", self._keep_all_animals)
         self.on(ui.plotted, "itemChanged(QListWidgetItem*)", self._follow_soon)
         fit = self.panel.section(FitSection)
-        self.on(fit.ui.organs, "currentNodeChanged(vtkMRMLNode*)", lambda: self._take(fit))
-        self.on(fit.pick.ui.clicks, "currentNodeChanged(vtkMRMLNode*)", lambda: self._take(fit))
+        self.on_node(fit.ui.organs, lambda: self._take(fit))
+        self.on_node(fit.pick.ui.clicks, lambda: self._take(fit))
 
     def release(self) -> None:
         self._follower.stop()

@@ -33,7 +33,7 @@ class FitSection(Section):
         self.organs = self.bind_node(self.ui.organs)
         self.settings = self.bind_settings(FitSettings)
         self.action(self.ui.fit, self.fit, self._blocker)
-        self.on(self.pick.ui.clicks, "currentNodeChanged(vtkMRMLNode*)", self._switch_animal)
+        self.on_node(self.pick.ui.clicks, self._switch_animal)
         table = self.ui.findings
         table.setHorizontalHeaderLabels(_COLUMNS)
         table.verticalHeader().visible = False

@@ -40,7 +40,7 @@ class Main(Section):
             lambda: not self.atlas_file.path and "Choose a file.",
         )
         self.action(self.ui.arrange, self.arrange, self.scan_problem)
-        self.on(self.ui.atlas, "currentNodeChanged(vtkMRMLNode*)", self._show_atlas)
+        self.on_node(self.ui.atlas, self._show_atlas)
 
     @property
     def pet(self) -> Any:

@@ -50,8 +50,8 @@ class PickSection(Section):
         )
         self.action(ui.grow, self.grow, lambda: self.load.scan_problem() or self._needs_clicks())
         self.on(ui.way, "currentIndexChanged(int)", lambda: None)  # The refresh shows its controls.
-        self.on(ui.clicks, "currentNodeChanged(vtkMRMLNode*)", self._switch_animal)
-        self.on(ui.region, "currentNodeChanged(vtkMRMLNode*)", self._keep_region)
+        self.on_node(ui.clicks, self._switch_animal)
+        self.on_node(ui.region, self._keep_region)
 
     def release(self) -> None:
         self._preview.stop()

@@ -101,15 +101,20 @@ class OffscreenView:
 
 
 class OffscreenThreeDView(OffscreenView):
-    """The 3D view with this layout name. Its view node is made if the scene lacks it."""
+    """The 3D view with this layout name. Its view node is made if the scene lacks it.
 
-    def __init__(self, size: tuple[int, int] = (512, 512), name: str = "1") -> None:
+    An `owner`, which may be any node, keeps the desktop's layout from opening that view too.
+    """
+
+    def __init__(
+        self, size: tuple[int, int] = (512, 512), name: str = "1", owner: Any = None
+    ) -> None:
         super().__init__(size)
         # As in the desktop's views, where translucent models and volumes mix correctly.
         self.renderer.SetUseDepthPeeling(True)
         self.renderer.SetUseDepthPeelingForVolumes(True)
         factory = slicer.vtkMRMLThreeDViewDisplayableManagerFactory.GetInstance()
-        self._show(view_node("vtkMRMLViewNode", name), factory, _THREE_D_MANAGERS)
+        self._show(view_node("vtkMRMLViewNode", name, owner), factory, _THREE_D_MANAGERS)
 
     @property
     def camera(self) -> Any:
@@ -120,7 +125,7 @@ class OffscreenThreeDView(OffscreenView):
         super().render()
 
 
-def view_node(class_name: str, name: str) -> Any:
+def view_node(class_name: str, name: str, owner: Any = None) -> Any:
     scene = current_scene()
     if node := scene.GetSingletonNode(name, class_name):
         return node
@@ -129,6 +134,8 @@ def view_node(class_name: str, name: str) -> Any:
     node.SetLayoutName(name)
     node.SetName(f"View{name}")
     node.SetMappedInLayout(1)
+    if owner:
+        node.SetAndObserveParentLayoutNodeID(owner.GetID())
     return scene.AddNode(node)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import slicer
 
 from PerspicaLib.logic.scene import application_logic, current_scene, module_logic, nodes_of
-from PerspicaLib.logic.volumes import shown_volume
+from PerspicaLib.logic.volumes import browser_of, shown_volume
 
 SLICE_ORIENTATIONS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 
@@ -17,6 +17,7 @@ def show_volume(
     """Show a volume or sequence in all slice views, with another blended over it."""
     for composite in nodes_of("vtkMRMLSliceCompositeNode"):
         _set_layers(composite, background, foreground, opacity)
+    _show_player(background, foreground)
     if fit:
         _fit(_slice_logics())
 
@@ -41,6 +42,7 @@ def show_side_by_side(first: Any, second: Any, under: Any = None, opacity: float
             if node := scene.GetSingletonNode(view, "vtkMRMLSliceNode"):
                 node.SetOrientation(orientation)
                 node.SetViewGroup(0)  # One group, so that both rows can be linked and jump as one.
+    _show_player(first, second)
     _fit(_slice_logics())
 
 
@@ -80,6 +82,13 @@ def desktop_three_d_views() -> list[Any]:
     if manager is None:
         return []
     return [manager.threeDWidget(index).threeDView() for index in range(manager.threeDViewCount)]
+
+
+def _show_player(*volumes: Any) -> None:
+    """Put a sequence into the desktop's toolbar, which stays hidden until it is asked for."""
+    for browser in map(browser_of, filter(None, volumes)):
+        if browser and hasattr(slicer, "app"):
+            slicer.modules.sequences.showSequenceBrowser(browser)
 
 
 def _layout_node() -> Any:

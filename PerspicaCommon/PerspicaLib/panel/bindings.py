@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, Protocol, TypeVar
 
+import slicer
+
 from PerspicaLib.core.record import plain
 from PerspicaLib.core.settings import Settings, store_values, stored_values
 from PerspicaLib.panel.controls import Control
@@ -150,7 +152,9 @@ class PathBinding(Binding):
     def __init__(self, store: Store, key: str, widget: Any) -> None:
         super().__init__(store, key)
         self.widget = widget
-        self._on_edit(widget, "currentPathChanged(QString)", self._keep)
+        # CTK signals only for paths with a filter's first ending, and never for an empty one.
+        (edit,) = slicer.util.findChildren(widget, className="QLineEdit")
+        self._on_edit(edit, "textChanged(QString)", self._keep)
 
     @property
     def path(self) -> str:

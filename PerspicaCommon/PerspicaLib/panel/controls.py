@@ -47,16 +47,6 @@ class Check(Control):
     signal, attribute = "toggled(bool)", "checked"
 
 
-class Path(Control):
-    signal, attribute = "currentPathChanged(QString)", "currentPath"
-
-    def read(self) -> str | None:
-        return super().read() or (None if self.setting.optional else "")
-
-    def write(self, value: Any) -> None:
-        super().write(value or "")
-
-
 class Number(Control):
     """A spin box or slider. A slider without declared limits keeps those of the .ui file."""
 
@@ -165,7 +155,6 @@ class Colour(Control):
 def control_for(widget: Any, setting: Setting) -> Control:
     kinds = (
         (ctk.ctkColorPickerButton, Colour),
-        (ctk.ctkPathLineEdit, Path),
         ((qt.QAbstractButton, qt.QGroupBox), Check),
         ((qt.QSpinBox, qt.QDoubleSpinBox, ctk.ctkDoubleSpinBox, ctk.ctkSliderWidget), Number),
         (qt.QComboBox, Choice),

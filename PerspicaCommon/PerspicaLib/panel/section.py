@@ -156,6 +156,18 @@ class Section:
         """Run `handler` when the user, and not a refresh, makes a widget signal."""
         widget.connect(signal, lambda: self.attempt(handler) if self.panel.listening else None)
 
+    def on_node(self, selector: Any, handler: Callable[[], object]) -> None:
+        """Run `handler` when the user chooses another node. Slicer signals a rename too."""
+        last = selector.currentNode()
+
+        def on_signal() -> None:
+            nonlocal last
+            before, last = last, selector.currentNode()
+            if last is not before and self.panel.listening:
+                self.attempt(handler)
+
+        selector.connect("currentNodeChanged(vtkMRMLNode*)", on_signal)
+
     def on_edit(self, settings: SettingsBinding, handler: Callable[[], object]) -> None:
         """Run `handler` after the user changes one of these settings, for a live effect."""
         settings.edited = lambda: self.attempt(handler)

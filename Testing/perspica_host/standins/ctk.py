@@ -1,5 +1,7 @@
 """CTK's widgets."""
 
+import re
+
 from PySide6 import QtCore, QtGui, QtWidgets
 
 from perspica_host.dialect import StandIn
@@ -146,10 +148,17 @@ class ctkPathLineEdit(StandIn, QtWidgets.QWidget):
         super().__init__(parent)
         self.edit, button = QtWidgets.QLineEdit(), QtWidgets.QToolButton(text="...")
         row(self, self.edit, button)
-        self.edit.textChanged.connect(lambda text: self.fire("currentPathChanged(QString)", text))
+        self.edit.textChanged.connect(self._validate)
         button.clicked.connect(self.browse)
 
     currentPath = forwarded("text", "edit")
+
+    def _validate(self, text):
+        """As in CTK, only a path with the first ending of a filter is signalled."""
+        filters = " ".join(vars(self).get("stored", {}).get("nameFilters", ()))
+        endings = tuple(re.findall(r"\(\*(\.[^ )]+)", filters))
+        if text and text.endswith(endings or ""):
+            self.fire("currentPathChanged(QString)", text)
 
     def setCurrentPath(self, path):
         self.currentPath = path

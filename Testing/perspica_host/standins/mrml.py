@@ -24,6 +24,7 @@ class qMRMLNodeComboBox(SceneUser, QtWidgets.QWidget):
     def __init__(self, parent=None):
         super().__init__(parent)
         self._nodes, self._current, self._attributes = [], None, []
+        self._name = None
         self.box = QtWidgets.QComboBox(minimumContentsLength=10)
         self.box.setSizeAdjustPolicy(QtWidgets.QComboBox.AdjustToMinimumContentsLengthWithIcon)
         self.box.activated.connect(self._activated)
@@ -106,12 +107,17 @@ class qMRMLNodeComboBox(SceneUser, QtWidgets.QWidget):
 
     def _choose(self, node):
         changed, self._current = node is not self._current, node
-        self.observers.observe("name", node, [vtk.vtkCommand.ModifiedEvent], self._fill)
+        self.observers.observe("name", node, [vtk.vtkCommand.ModifiedEvent], self._look)
         self._fill()
-        if changed:
+        # As in Slicer, a new name is signalled like a new node.
+        renamed, self._name = self._name != (node and node.GetName()), node and node.GetName()
+        if changed or renamed:
             self.fire("currentNodeChanged(vtkMRMLNode*)", node)
             self.fire("currentNodeChanged(bool)", node is not None)
             self.fire("currentNodeIDChanged(QString)", self.currentNodeID)
+
+    def _look(self):
+        self._choose(self._current)
 
     def _fill(self):
         self.box.clear()
