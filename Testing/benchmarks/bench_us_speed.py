@@ -7,13 +7,14 @@ import numpy as np
 
 from benchmarks.timing import compare, report
 from TrackedUSLib.core.reconstruction.reconstructor import Reconstructor
-from TrackedUSLib.core.reconstruction.sweep import plan_sweep
+from TrackedUSLib.core.reconstruction.sweep import BATCH_FRAMES, plan_sweep
 from TrackedUSLib.core.settings import ReconstructionSettings
-from TrackedUSLib.core.synthetic import generate_sweep, sweep_transforms
+from TrackedUSLib.core.synthetic import generate_sweep, image_to_probe
+from TrackedUSLib.core.transforms import TransformRepository
 
 SIZE = (820, 616)
-BATCH = 16
-SLOW_FRAMES = 4  # For the NumPy versions.
+FRAMES = 128
+SLOW_FRAMES = 3  # For the NumPy versions.
 
 
 def plain_paste(frames, grid, linear):
@@ -38,8 +39,8 @@ def plain_paste(frames, grid, linear):
 def ours(frames, grid, settings, threads=1, numba=True):
     os.environ.update(PERSPICA_THREADS=str(threads), PERSPICA_NO_NUMBA=str(int(not numba)))
     reconstructor = Reconstructor(grid, settings)
-    for start in range(0, len(frames), BATCH):
-        reconstructor.add_many(frames[start : start + BATCH])
+    for start in range(0, len(frames), BATCH_FRAMES):
+        reconstructor.add_many(frames[start : start + BATCH_FRAMES])
     return reconstructor
 
 
@@ -63,7 +64,7 @@ def measure(frames, grid, interpolation):
         "accurate, two threads": lambda: ours(frames, grid, accurate, threads=2),
         "exact, two threads": lambda: ours(frames, grid, exact, threads=2),
     }
-    seconds = compare(slow | fast, rounds=3)
+    seconds = compare(slow | fast, rounds=3 if linear else 7)
     rates = {name: len(few if name in slow else frames) / taken for name, taken in seconds.items()}
     report(f"{interpolation}, plain NumPy: frames/s", rates["plain"])
     for name in ("accurate", "exact", *list(slow)[1:]):
@@ -74,8 +75,9 @@ def measure(frames, grid, interpolation):
 
 
 if __name__ == "__main__":
-    sweep = generate_sweep(65, SIZE).select(np.arange(65) != 65 // 3)
-    plan = plan_sweep(sweep, sweep_transforms(SIZE), ReconstructionSettings())
+    sweep = generate_sweep(FRAMES + 1, SIZE).select(np.arange(FRAMES + 1) != (FRAMES + 1) // 3)
+    calibrated = ReconstructionSettings(image_to_probe=image_to_probe(SIZE).ravel())
+    plan = plan_sweep(sweep, TransformRepository(), calibrated)
     pairs = [(frame.pixels, m) for frame, m in zip(sweep, plan.track.matrices, strict=True)]
     for kind in ("nearest", "linear"):
         measure(pairs, plan.grid, kind)

@@ -103,9 +103,7 @@ def test_edits_and_the_picture_in_three_d_survive_a_save(host, main, tmp_path):
     source.Update()
     texture = vtk_to_numpy(source.GetOutput().GetPointData().GetScalars())[:, 0]
     pixels = slicer.util.arrayFromVolume(image_proxy(main.recording.node)).ravel()
-    by_level = texture[pixels.argsort()].astype(int)
-    assert np.diff(by_level).min() == 0
-    assert by_level[-1] > by_level[0]
+    np.testing.assert_allclose(texture.astype(int), pixels, atol=1)
 
 
 @pytest.mark.parametrize("harm", ["delete", "close"])

@@ -1,5 +1,6 @@
 """Commands whose options are laid over the settings of a Device Set file."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,8 +23,14 @@ class Setup:
     """The file of `--config`, and the options that were typed, even those equal to a default."""
 
     path: Path | None
-    device_set: "DeviceSet"
     typed: Mapping[str, Any]
+
+    @functools.cached_property
+    def device_set(self) -> "DeviceSet":
+        """Read late, since in a batch an earlier row may write it."""
+        from TrackedUSLib.files.device_set import DeviceSet, read_device_set
+
+        return read_device_set(self.path) if self.path else DeviceSet()
 
     def settings(self, read: Callable[["DeviceSet"], S]) -> S:
         return read(self.device_set).replace(**self.typed)
@@ -31,13 +38,10 @@ class Setup:
 
 class _LayeredCommand(Command):
     def prepare(self, ctx: click.Context) -> dict[str, Any]:
-        from TrackedUSLib.files.device_set import DeviceSet, read_device_set
-
         arguments = super().prepare(ctx)
         path, checked = arguments.pop("config"), arguments.pop("setup").as_dict()
         typed = {k: checked[k] for k in checked if ctx.params[k] not in (None, ())}
-        device_set = read_device_set(path) if path else DeviceSet()
-        return {**arguments, "setup": Setup(path, device_set, typed)}
+        return {**arguments, "setup": Setup(path, typed)}
 
 
 def layered_command(

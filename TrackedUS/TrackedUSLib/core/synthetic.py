@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from TrackedUSLib.core.frames import OUT_OF_VIEW, Pose, Recording, TrackedFrame
-from TrackedUSLib.core.transforms import TransformRepository
 
 IMAGE_SIZE = (240, 180)  # Columns and rows.
 FIELD_WIDTH_MM = 48.0
@@ -26,7 +25,9 @@ _VESSEL_LEVEL = 30.0
 _SPECKLE = 0.12
 
 
-def rigid(turn_degrees: Sequence[float], shift_mm: Sequence[float] | np.ndarray) -> np.ndarray:
+def rigid(
+    turn_degrees: Sequence[float] | np.ndarray, shift_mm: Sequence[float] | np.ndarray
+) -> np.ndarray:
     """A 4x4 matrix from a rotation vector and a translation."""
     from scipy.spatial.transform import Rotation
 
@@ -87,10 +88,6 @@ def generate_sweep(count: int = 60, size: tuple[int, int] = IMAGE_SIZE) -> Recor
         poses={**lost.poses, "ProbeToTracker": Pose(np.eye(4), OUT_OF_VIEW)}
     )
     return Recording.of(frames, "Ultrasound sweep")
-
-
-def sweep_transforms(size: tuple[int, int] = IMAGE_SIZE) -> TransformRepository:
-    return TransformRepository({"ImageToProbe": Pose(image_to_probe(size))})
 
 
 @functools.cache

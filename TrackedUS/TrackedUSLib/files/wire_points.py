@@ -8,7 +8,7 @@ from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.files.paths import PathLike
 from PerspicaLib.files.text import read_text
 from TrackedUSLib.core.fields import frame_from_fields, parse_numbers
-from TrackedUSLib.core.frames import Recording
+from TrackedUSLib.core.frames import Recording, TrackedFrame
 from TrackedUSLib.files.xml_document import Element, parse_xml
 
 # Frames with poses, and each one's dots (wire, column or row) by its number.
@@ -32,7 +32,8 @@ def read_wire_points(path: PathLike) -> tuple[StoredPoints, StoredPoints | None]
 
 
 def _points(elements: list[Element], name: str) -> StoredPoints | None:
-    frames, dots = [], {}
+    frames: list[TrackedFrame] = []
+    dots = {}
     for element in elements:
         points, tracked = (
             list(element.find_all("SegmentedPoints", "Point")),

@@ -39,7 +39,7 @@ def in_memory(recording: Recording, progress: Progress) -> Recording:
         f"Loading {recording.name}",
         "Trim it first, or use the perspica command, which reads one frame at a time.",
     )
-    pixels = []
+    pixels: list[np.ndarray | None] = []
     for frame in recording:
         progress.update(len(pixels) / len(recording), "Reading frames")
         pixels.append(frame.pixels)
@@ -60,7 +60,7 @@ def add_recording(recording: Recording, name: str) -> Any:
         images = _new_sequence(f"{browser.GetName()} Image", axis)
         _fill_images(images, index, recording)
         browser.SetNodeReferenceID(_IMAGES_ROLE, images.GetID())
-        _synchronise(browser, images).CreateDefaultDisplayNodes()
+        _add_display(_synchronise(browser, images), recording.dtype)
     for pose in recording.pose_names:
         sequence = _new_sequence(f"{browser.GetName()} {pose}", axis)
         sequence.SetAttribute(_POSE_ATTRIBUTE, pose)
@@ -180,6 +180,13 @@ def _fill_images(sequence: Any, index: Sequence[str], recording: Recording) -> N
             slicer.util.updateVolumeFromArray(item, blank if frame.pixels is None else frame.pixels)
             item.SetName(f"Image {sequence.GetNumberOfDataNodes()}")
             sequence.SetDataNodeAtValue(item, at)
+
+
+def _add_display(proxy: Any, dtype: np.dtype) -> None:
+    proxy.CreateDefaultDisplayNodes()
+    if dtype == np.uint8:  # As on the scanner. An automatic window would flicker while playing.
+        proxy.GetDisplayNode().SetAutoWindowLevel(False)
+        proxy.GetDisplayNode().SetWindowLevelMinMax(0, 255)
 
 
 def _synchronise(browser: Any, sequence: Any) -> Any:

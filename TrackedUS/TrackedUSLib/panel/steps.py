@@ -214,7 +214,8 @@ class ProbeStep(Step):
     def show_result(self, result: Any) -> None:
         """The images by the new calibration, among the wires, before it is kept."""
         if self.source.node and (device_set := chosen_device_set(self)):
-            self.logic.place(self.source.node, device_set, calibration=result)
+            for recording in filter(None, (self.source.node, self.validation.node)):
+                self.logic.place(recording, device_set, calibration=result)
             self.logic.show_phantom(device_set, self.source.node)
             set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
             self.source.show()

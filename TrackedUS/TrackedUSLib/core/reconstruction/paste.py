@@ -20,6 +20,7 @@ TOLERANCE = 2.0**-17  # PLUS adds this before it floors or rounds.
 MIN_SHARE = 0.125  # Of a pixel, for it to be a voxel's latest or maximum.
 FRACTION_BITS = 32  # Of the integer positions that pairs use.
 MEAN, LATEST, MAXIMUM, IMPORTANCE = range(4)
+_BAND_PIXELS = 32_000
 
 # For each pixel, a voxel's flat index and the share of the pixel that it gets.
 _Landing = tuple[np.ndarray, np.ndarray]
@@ -53,53 +54,55 @@ def integer_matrix(matrix: np.ndarray) -> np.ndarray:
 
 def add_to_pairs(piece: Slice, linear: bool, mode: int, pairs: np.ndarray) -> None:
     """`pairs` is (k, j, i, 2). A corner outside the grid is lost, and the others still count."""
-    used = piece.weights > 0
-    values, weights = piece.pixels[used].astype(float), piece.weights[used].astype(float)
-    points = _positions(integer_matrix(piece.matrix), used)
     sizes, one = pairs.shape[2::-1], 1 << FRACTION_BITS
-    if linear:
-        corners = _corners(points >> FRACTION_BITS, (points & (one - 1)) / one, False, sizes)
-    else:
-        corners = _nearest((points + one // 2) >> FRACTION_BITS, sizes)
-    flat = pairs.reshape(-1)
-    if mode in (LATEST, MAXIMUM):
+    values, totals = pairs.reshape(-1, 2).T
+    for points, pixels, weights in _bands(piece, integer_matrix(piece.matrix)):
+        if linear:
+            corners = _corners(points >> FRACTION_BITS, (points & (one - 1)) / one, False, sizes)
+        else:
+            corners = _nearest((points + one // 2) >> FRACTION_BITS, sizes)
+        if mode in (MEAN, IMPORTANCE):
+            for places, shares in corners:
+                np.add.at(values, places, shares * weights * pixels)
+                np.add.at(totals, places, shares * weights)
+            continue
         places, shares, source = _in_order((at, s * (s >= MIN_SHARE)) for at, s in corners)
-        for lane, offers in enumerate((values[source], shares * FULL_WEIGHT)):
+        for kept, offers in ((values, pixels[source]), (totals, shares * FULL_WEIGHT)):
             if mode == LATEST:
-                flat[2 * places + lane] = offers  # Of several for one place, the last stays.
+                kept[places] = offers  # Of several for one place, the last stays.
             else:
-                np.maximum.at(flat, 2 * places + lane, offers)
-        return
-    for places, shares in corners:
-        np.add.at(flat, 2 * places, shares * weights * values)
-        np.add.at(flat, 2 * places + 1, shares * weights)
+                np.maximum.at(kept, places, offers)
 
 
 def add_to_running(piece: Slice, rule: Rule, values: np.ndarray, counts: np.ndarray) -> None:
     """Each voxel takes its pixels in the order of rows, then columns."""
-    used = piece.weights > 0
-    points, sizes = _positions(piece.matrix, used), values.shape[::-1]
-    if rule.linear:
-        cells = np.floor(points + TOLERANCE).astype(np.int64)
-        # PLUS drops the whole pixel if a corner that it needs is outside.
-        kept = ((cells >= 0) & (cells + (points != cells) < np.c_[list(sizes)])).all(0)
-        corners = _corners(cells, points - cells, rule.fixed, sizes)
-        places, shares, source = _in_order((at, s * kept) for at, s in corners)
-    else:
-        places, shares, source = _in_order(_nearest(_round(points).astype(np.int64), sizes))
-    pixels, weights = (a[used].astype(float)[source] for a in (piece.pixels, piece.weights))
-    flat_values, flat_counts = values.reshape(-1), counts.reshape(-1)
+    sizes, flat_values, flat_counts = values.shape[::-1], values.reshape(-1), counts.reshape(-1)
     update = _linear_update if rule.linear else _nearest_update
-    for turn in _turns(places):
-        at = places[turn]
-        old = flat_values[at].astype(float), flat_counts[at].astype(float)
-        value, count = update(rule, *old, pixels[turn], weights[turn], shares[turn])
-        flat_values[at], flat_counts[at] = value, np.minimum(_round(count), MAX_COUNT)
+    for points, pixels, weights in _bands(piece, piece.matrix):
+        if rule.linear:
+            cells = np.floor(points + TOLERANCE).astype(np.int64)
+            # PLUS drops the whole pixel if a corner that it needs is outside.
+            kept = ((cells >= 0) & (cells + (points != cells) < np.c_[list(sizes)])).all(0)
+            corners = _corners(cells, points - cells, rule.fixed, sizes)
+            places, shares, source = _in_order((at, s * kept) for at, s in corners)
+        else:
+            places, shares, source = _in_order(_nearest(_round(points).astype(np.int64), sizes))
+        for turn in _turns(places):
+            at, taken = places[turn], source[turn]
+            old = flat_values[at].astype(float), flat_counts[at].astype(float)
+            value, count = update(rule, *old, pixels[taken], weights[taken], shares[turn])
+            flat_values[at], flat_counts[at] = value, np.minimum(_round(count), MAX_COUNT)
 
 
-def _positions(matrix: np.ndarray, used: np.ndarray) -> np.ndarray:
-    k, j, i = np.ogrid[: used.shape[0], : used.shape[1], : used.shape[2]]
-    return np.array([(row[3] + k * row[2] + j * row[1] + i * row[0])[used] for row in matrix])
+def _bands(piece: Slice, matrix: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Positions, values and weights of the pixels used, a few rows at a time to stay in cache."""
+    slices, rows, columns = piece.pixels.shape
+    height, i = max(1, _BAND_PIXELS // columns), np.arange(columns)
+    for k, top in itertools.product(range(slices), range(0, rows, height)):
+        pixels, weights = (a[k, top : top + height] for a in (piece.pixels, piece.weights))
+        j, used = top + np.arange(len(pixels))[:, None], weights > 0
+        points = np.array([(m[3] + k * m[2] + j * m[1] + i * m[0])[used] for m in matrix])
+        yield points, pixels[used].astype(float), weights[used].astype(float)
 
 
 def _round(x: np.ndarray) -> np.ndarray:

@@ -144,7 +144,8 @@ class Reconstructor:
         points = points[((points >= 0) & (points <= self._whole[1])).all(1)]
         if not len(points):
             return [self._whole]
-        axis, count = points.std(0).argmax(), thread_count()
+        # A cut across i would leave two threads writing to the same cache lines.
+        axis, count = (points.std(0) * (0.1, 1, 1)).argmax(), thread_count()
         cuts = np.rint(np.sort(points[:, axis])[np.arange(1, count) * len(points) // count])
         boxes = []
         for first, stop in itertools.pairwise(sorted({0, *cuts, self._whole[1, axis] + 1})):

@@ -8,6 +8,7 @@ import numpy as np
 
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
+from PerspicaLib.core.kernels import use_numba
 from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.volume import Volume
 from TrackedUSLib.core.frames import OK, Recording
@@ -23,7 +24,9 @@ from TrackedUSLib.core.settings import ReconstructionSettings
 from TrackedUSLib.core.tracks import Track, track_of
 from TrackedUSLib.core.transforms import TransformRepository
 
-_BATCH_BYTES = 8_000_000
+# Threads start anew for each batch, which pays only if there is enough in it.
+BATCH_FRAMES = 64
+_BATCH_PIXELS = 33_000_000
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,8 @@ def reconstruct(
     reconstructor = Reconstructor(plan.grid, plan.settings, importance)
     frames = zip(plan.recording.select(plan.used), plan.track.matrices[plan.used], strict=True)
     pairs = ((frame.pixels, matrix) for frame, matrix in frames if frame.pixels is not None)
-    size = int(np.clip(_BATCH_BYTES // np.prod(plan.recording.shape), 1, 16))
+    size = int(np.clip(_BATCH_PIXELS // np.prod(plan.recording.shape), 1, BATCH_FRAMES))
+    size = size if use_numba() else 1  # The twin is slow enough to need progress at each frame.
     text, total = f"Pasting frames into {describe_size(plan.grid)}", plan.used.sum()
     progress.update(0, text)
     while batch := list(itertools.islice(pairs, size)):
