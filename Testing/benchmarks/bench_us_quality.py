@@ -3,14 +3,14 @@
 import contextlib
 import io
 import json
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.timing import report
-from helpers.us_cases import FOLDER, all_cases, apart, case_named
+from helpers.real_files import real_files
+from helpers.us_cases import all_cases, apart, case_named
 from helpers.us_recordings import simulated_pivot
 from PerspicaLib.commands.main import main
 from PerspicaLib.core.errors import collect_warnings
@@ -91,8 +91,7 @@ def pivots(trials=200):
 
 
 if __name__ == "__main__":
-    if not all_cases():
-        sys.exit(f"No cases in {FOLDER}: set PERSPICA_TEST_DATA to the folder of real files.")
+    real_files()
     with tempfile.TemporaryDirectory() as folder, collect_warnings():
         volumes(Path(folder, "volume.mha"))
         levels()

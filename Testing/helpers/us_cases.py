@@ -1,14 +1,13 @@
 """PLUS's test cases, as listed in `plus/cases.json` of the real files."""
 
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-_DEFAULT = Path(__file__).parents[3] / "shared" / "data"
-FOLDER = Path(os.environ.get("PERSPICA_TEST_DATA") or _DEFAULT).resolve() / "plus"
+from helpers.real_files import DATA
+
+FOLDER = DATA / "plus"
 
 
 def all_cases():

@@ -29,7 +29,7 @@ def demo(progress: Progress) -> Section:
     measures = ("centre error (mm)", "volume error (%)", "grey level error (%)")
     frame = scan_image(probe_to_reference(0.7 * SWEEP_S))
     return Section(
-        "Tracked ultrasound",
+        "Tracked Ultrasound",
         f"A freehand sweep of {counts['frames']} tracked images over a phantom with three balls "
         f"and a vessel. The tracker loses the probe in {counts['frames_skipped']} frame, which is "
         "skipped. The pixels are pasted into 0.5 mm voxels (before), and the gaps between the "
