@@ -28,7 +28,7 @@ def test_a_hull_holds_every_point_within_its_number_of_planes(seed, planes, marg
     random = np.random.default_rng(seed)
     points = random.normal(size=(100, 3)) @ random.normal(size=(3, 3)) * 10
     points = np.vstack([points, -points]) + random.normal(size=3) * 100
-    hull = hull_around(points, HullSettings(planes, margin), "Cloud")
+    hull = hull_around(points, HullSettings(planes=planes, margin=margin), "Cloud")
     unit = (points - hull.centre) / hull.radii
     assert (hull.radii - abs(points - hull.centre) >= margin - 1e-9).all()
     assert (hull.planes[:, 3] - unit @ hull.planes[:, :3].T >= margin - 1e-9).all()

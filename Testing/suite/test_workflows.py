@@ -39,7 +39,7 @@ def halves(host, scene, heard, tmp_path):
 def picture(volume, view):
     """A parallel projection, and its pixel size. The volume's centre is at its middle."""
     with Studio(
-        volume, PictureSettings(view, parallel=True, size=(128, 128)), alone=True
+        volume, PictureSettings(view=view, parallel=True, size=(128, 128)), alone=True
     ) as studio:
         return studio.picture().astype(int), studio.mm_per_pixel
 

@@ -21,11 +21,11 @@ from OrganFitterLib.logic.curve_nodes import chart_of, set_sources, write_curves
 from OrganFitterLib.logic.study import Study
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.overrides import ScanOverrides
-from PerspicaLib.core.progress import SILENT, Progress
+from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.record import Record
 from PerspicaLib.core.volume import Image, Volume
 from PerspicaLib.files.paths import PathLike, split_ending
-from PerspicaLib.logic.job import Job
+from PerspicaLib.logic.job import Job, blocking
 from PerspicaLib.logic.records import set_record
 from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.volumes import browser_of, image_from_node, node_from_image
@@ -53,21 +53,14 @@ class Logic:
         animals.tie(clicks, pet, mouse.pet.grid)
         return [pet, clicks]
 
-    def load_atlas(
-        self,
-        path: PathLike | None = None,
-        names: PathLike | None = None,
-        settings: RawAtlasSettings = _RAW,
-    ) -> Any:
-        """An atlas as a segmentation: a file with its table of names, or the built-in mouse."""
-        return self.load_atlas_job(path, names, settings).run()
-
     def load_atlas_job(
         self,
         path: PathLike | None = None,
         names: PathLike | None = None,
         settings: RawAtlasSettings = _RAW,
     ) -> Job[Any]:
+        """An atlas as a segmentation: a file with its table of names, or the built-in mouse."""
+
         def compute(progress: Progress) -> Atlas:
             return built_in_mouse() if path is None else read_atlas(path, names, settings)
 
@@ -83,13 +76,12 @@ class Logic:
 
         return Job("Reading the atlas", compute, store)
 
-    def sum_frames(self, pet: Any, settings: PickSettings = _PICK, *, output: Any = None) -> Any:
-        """The image that is picked on: a frame, or the time-weighted mean of a window."""
-        return self.sum_frames_job(pet, settings, output=output).run()
+    load_atlas = blocking(load_atlas_job)
 
     def sum_frames_job(
         self, pet: Any, settings: PickSettings = _PICK, *, output: Any = None
     ) -> Job[Any]:
+        """The image that is picked on: a frame, or the time-weighted mean of a window."""
         image, name = image_from_node(pet), f"{pet.GetName()} for picking"
 
         def store(summed: Volume) -> Any:
@@ -102,13 +94,7 @@ class Logic:
             "Summing frames", lambda p: picking_image(image, settings, p), store, (pet, output)
         )
 
-    def pick(self, pet: Any, clicks: Any, settings: PickSettings = _PICK, **nodes: Any) -> Any:
-        """Grow clicks into a segmentation of picks. `nodes` are those of `pick_job`.
-
-        `clicks` is a point list labelled with organs' names, or a mapping from each name to a
-        point in world RAS or to two: the thesis's maximum and minimum.
-        """
-        return self.pick_job(pet, clicks, settings, **nodes).run()
+    sum_frames = blocking(sum_frames_job)
 
     def pick_job(
         self,
@@ -120,7 +106,12 @@ class Logic:
         region: Any = None,
         output: Any = None,
     ) -> Job[Any]:
-        """In `output`, the segments of earlier clicks are replaced and all others stay."""
+        """Grow clicks into a segmentation of picks.
+
+        `clicks` is a point list labelled with organs' names, or a mapping from each name to a
+        point in world RAS or to two: the thesis's maximum and minimum.
+        In `output`, the segments of earlier clicks are replaced and all others stay.
+        """
         image, points, box = image_from_node(pet), read_clicks(clicks), read_region(region)
         model, name = label_nodes.read_atlas_node(atlas), _animal_name(clicks)
         _check_unmoved(clicks, pet, image)
@@ -140,6 +131,8 @@ class Logic:
 
         return Job("Growing the picks", compute, store, (pet, output))
 
+    pick = blocking(pick_job)
+
     def pick_segment(
         self, pet: Any, organ: str, segmentation: Any, segment: str, *, output: Any = None
     ) -> Any:
@@ -149,22 +142,6 @@ class Logic:
         node = animals.segmentation_on(pet, grid, "Mouse picks", output)
         pick_nodes.write_copied(node, pick, grid)
         return node
-
-    def fit(
-        self,
-        pet: Any,
-        picks: Any,
-        settings: FitSettings = _FIT,
-        *,
-        progress: Progress = SILENT,
-        **options: Any,
-    ) -> Any:
-        """A segmentation of all organs, whose segment IDs are their names.
-
-        `picks` is a segmentation or a label map, or clicks as `pick` takes them. `options` are
-        those of `fit_job`. The node's record holds each organ's status and Dice.
-        """
-        return self.fit_job(pet, picks, settings, **options).run(progress)
 
     def fit_job(
         self,
@@ -178,6 +155,11 @@ class Logic:
         animal: str = "",
         output: Any = None,
     ) -> Job[Any]:
+        """A segmentation of all organs, whose segment IDs are their names.
+
+        `picks` is a segmentation or a label map, or clicks as `pick` takes them. The node's
+        record holds each organ's status and Dice.
+        """
         if output is not None and output in (picks, atlas):
             raise PerspicaError("The organs would replace the picks or the atlas. Create new ones.")
         image, box = image_from_node(pet), read_region(region)
@@ -208,6 +190,8 @@ class Logic:
 
         return Job("Fitting the organs", compute, store, (pet, output))
 
+    fit = blocking(fit_job)
+
     def set_animal(
         self,
         organs: Any,
@@ -220,22 +204,6 @@ class Logic:
         facts = ScanOverrides(dose_mbq=dose_mbq, weight_kg=weight_kg, injection_s=injection_s)
         animals.set_own_facts(organs, facts)
 
-    def curves(
-        self,
-        pet: Any,
-        organs: Any,
-        settings: CurveSettings = _CURVES,
-        *,
-        progress: Progress = SILENT,
-        **options: Any,
-    ) -> Any:
-        """A tidy table node of every region in every frame, from the segments as they are now.
-
-        `organs` is any segmentation or label map, or a list with one for each animal. `options`
-        are those of `curves_job`.
-        """
-        return self.curves_job(pet, organs, settings, **options).run(progress)
-
     def curves_job(
         self,
         pet: Any,
@@ -245,7 +213,11 @@ class Logic:
         plotted: Collection[str] | None = None,
         output: Any = None,
     ) -> Job[Any]:
-        """`plotted` names the regions in the chart; without it, the picks and the large organs."""
+        """A tidy table node of every region in every frame, from the segments as they are now.
+
+        `organs` is any segmentation or label map, or a list with one for each animal.
+        `plotted` names the regions in the chart; without it, the picks and the large organs.
+        """
         study = Study.from_nodes(pet, _listed(organs), settings)
 
         def store(measured: list[Curves]) -> Any:
@@ -257,19 +229,16 @@ class Logic:
 
         return Job("Measuring the curves", study.measure, store, (pet, output, *_listed(organs)))
 
+    curves = blocking(curves_job)
+
     def chart(self, table: Any) -> Any:
         """The plot chart that `curves` made with a table."""
         return chart_of(table)
 
-    def export_curves(
-        self, path: PathLike, pet: Any, organs: Any, settings: CurveSettings = _CURVES
-    ) -> None:
-        """Measure afresh and write tidy CSV, or for a name in .txt the thesis's layout."""
-        self.export_curves_job(path, pet, organs, settings).run()
-
     def export_curves_job(
         self, path: PathLike, pet: Any, organs: Any, settings: CurveSettings = _CURVES
     ) -> Job[None]:
+        """Measure afresh and write tidy CSV, or for a name in .txt the thesis's layout."""
         ending = split_ending(path)[1]
         if ending not in (".csv", ".txt"):
             raise PerspicaError(f"{path}: end the name with .csv, or .txt for the thesis's layout.")
@@ -282,6 +251,8 @@ class Logic:
                 write_curves_text(path, measured, study.scan_name)
 
         return Job("Exporting the curves", study.measure, store)
+
+    export_curves = blocking(export_curves_job)
 
 
 def _check_unmoved(picks: Any, pet: Any, image: Image) -> None:

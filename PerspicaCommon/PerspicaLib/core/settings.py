@@ -117,7 +117,7 @@ def setting(
         "label": label,
         "flag": flag,
     }
-    return dataclasses.field(default=default, metadata=metadata)
+    return dataclasses.field(default=default, kw_only=True, metadata=metadata)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ A logic method reads its nodes into arrays and returns a `Job`. `compute` then r
 alone, in a panel on a worker thread; `store` puts the result into the scene, on the main thread.
 """
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -44,3 +45,16 @@ class Job(Generic[T]):
                 )
         with undone_on_error():
             return self.store(computed)
+
+
+def blocking(make_job: Callable[..., Job[T]]) -> Callable[..., T]:
+    """For scripts: the twin of a `_job` method that runs it at once. It takes `progress` too."""
+
+    def run(*args: Any, progress: Progress = SILENT, **kwargs: Any) -> T:
+        return make_job(*args, **kwargs).run(progress)
+
+    progress = inspect.signature(run).parameters["progress"]
+    signature = inspect.Signature([*inspect.signature(make_job).parameters.values(), progress])
+    run.__name__, run.__doc__ = make_job.__name__.removesuffix("_job"), make_job.__doc__
+    vars(run)["__signature__"] = signature  # For `help`.
+    return run

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from PerspicaLib.core.errors import PerspicaError
-from PerspicaLib.core.progress import SILENT, Progress
+from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.record import Record
-from PerspicaLib.logic.job import Job
+from PerspicaLib.logic.job import Job, blocking
 from PerspicaLib.logic.records import get_record
 from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.segments import find_segment, segment_volume
@@ -45,28 +45,6 @@ class Logic:
     logic.curves(result, point=(27, 2, 0)).after
     """
 
-    def deconvolve(
-        self,
-        scan: Any,
-        settings: TNVSettings,
-        *,
-        output: Any = None,
-        background: SegmentChoice | None = None,
-        guide: Any = None,
-        region: Any = None,
-        progress: Progress = SILENT,
-    ) -> Any:
-        """Return the result: a volume, or a sequence in the scan's browser.
-
-        `scan` is a volume, a sequence or its proxy. `background` is a segment of even activity to
-        measure the noise in, `guide` a registered MR volume, and `region` a markups ROI to which
-        the result is cropped. `output` is overwritten; without it a new node is made.
-        """
-        job = self.deconvolve_job(
-            scan, settings, output=output, background=background, guide=guide, region=region
-        )
-        return job.run(progress)
-
     def deconvolve_job(
         self,
         scan: Any,
@@ -77,7 +55,12 @@ class Logic:
         guide: Any = None,
         region: Any = None,
     ) -> Job:
-        """`deconvolve`, for running on a worker thread."""
+        """The result is a volume, or a sequence in the scan's browser.
+
+        `scan` is a volume, a sequence or its proxy. `background` is a segment of even activity to
+        measure the noise in, `guide` a registered MR volume, and `region` a markups ROI to which
+        the result is cropped. `output` is overwritten; without it a new node is made.
+        """
         request = Request(
             image_from_node(scan),
             settings,
@@ -109,6 +92,8 @@ class Logic:
             store,
             (scan, output),
         )
+
+    deconvolve = blocking(deconvolve_job)
 
     def show(self, result: Any) -> None:
         """Show a result under its scan, in linked views. This fixes the scan's window."""

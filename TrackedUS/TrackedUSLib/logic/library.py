@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from PerspicaLib.core.progress import SILENT, Progress
+from PerspicaLib.core.progress import Progress
 from PerspicaLib.files.paths import PathLike, split_ending
-from PerspicaLib.logic.job import Job
+from PerspicaLib.logic.job import Job, blocking
 from PerspicaLib.logic.scene import undone_on_error
 from TrackedUSLib.core.calibration import synthetic as session
 from TrackedUSLib.core.editing import edited
@@ -66,13 +66,10 @@ class Library:
         write_device_set(path, device_set_of(device_set))
 
     def load_recording_job(self, path: PathLike, device_set: Any = None) -> Job:
+        """A PLUS sequence file, placed by the Device Set's calibrations if one is given."""
         return self._adding(lambda _: read_sequence(path), split_ending(path)[0], device_set)
 
-    def load_recording(
-        self, path: PathLike, device_set: Any = None, progress: Progress = SILENT
-    ) -> Any:
-        """A PLUS sequence file, placed by the Device Set's calibrations if one is given."""
-        return self.load_recording_job(path, device_set).run(progress)
+    load_recording = blocking(load_recording_job)
 
     def import_images_job(
         self,
@@ -81,14 +78,14 @@ class Library:
         settings: ImportSettings | None = None,
         device_set: Any = None,
     ) -> Job:
+        """A recording from a CSV of poses and image files."""
+
         def read(progress: Progress) -> Recording:
             return read_image_folder(poses, folder, settings or ImportSettings(), progress)
 
         return self._adding(read, Path(poses).stem, device_set)
 
-    def import_images(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
-        """A recording from a CSV of poses and image files; see `import_images_job`."""
-        return self.import_images_job(*args, **kwargs).run(progress)
+    import_images = blocking(import_images_job)
 
     def add_frames(self, frames: Iterable[TrackedFrame], name: str, device_set: Any = None) -> Any:
         """Frames from the live stream or from your own code, as a recording."""
@@ -114,6 +111,7 @@ class Library:
     def save_recording_job(
         self, recording: Any, path: PathLike, storage: StorageSettings | None = None
     ) -> Job:
+        """Write a PLUS sequence file."""
         check_sequence_name(path)
         frames, options = recording_of(recording), (storage or StorageSettings()).as_dict()
         return Job(
@@ -122,17 +120,14 @@ class Library:
             lambda count: Path(path),
         )
 
-    def save_recording(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Path:
-        """Write a PLUS sequence file; see `save_recording_job`."""
-        return self.save_recording_job(*args, **kwargs).run(progress)
+    save_recording = blocking(save_recording_job)
 
     def export_images_job(self, recording: Any, folder: PathLike) -> Job:
+        """Write image files and a table of poses, and return the table's path."""
         frames = recording_of(recording)
         return Job("Exporting", lambda progress: write_image_folder(folder, frames, progress), Path)
 
-    def export_images(self, recording: Any, folder: PathLike, progress: Progress = SILENT) -> Path:
-        """Write image files and a table of poses, and return the table's path."""
-        return self.export_images_job(recording, folder).run(progress)
+    export_images = blocking(export_images_job)
 
     def place(
         self,

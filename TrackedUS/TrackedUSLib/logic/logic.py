@@ -3,9 +3,8 @@
 import functools
 from typing import Any, TypeVar
 
-from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.settings import Settings
-from PerspicaLib.logic.job import Job
+from PerspicaLib.logic.job import Job, blocking
 from TrackedUSLib.core.settings import (
     LandmarkSettings,
     PivotSettings,
@@ -42,8 +41,7 @@ class Logic(Library):
         sweep = logic.load_recording("sweep.igs.mha", device_set)
         volume = logic.reconstruct(sweep, device_set)
 
-    Settings that are left out are the Device Set's. Each method that takes long has a `_job` twin,
-    which lists the arguments and which a panel runs in the background.
+    Settings that are left out are the Device Set's.
     """
 
     @functools.cached_property
@@ -66,36 +64,37 @@ class Logic(Library):
         importance: Any = None,
         output: Any = None,
     ) -> Job:
-        """`calibration` is an ImageToProbe node, and `region` an ROI or a volume for its grid."""
+        """A volume node, which lies where the images do in either mode.
+
+        `calibration` is an ImageToProbe node, and `region` an ROI or a volume for its grid.
+        """
         browser = recording_browser(recording)
         nodes = SweepNodes(browser, device_set, calibration, region, importance)
         settings = settings or self.settings_from(device_set, ReconstructionSettings)
         return reconstruction_job(nodes, settings, output)
 
-    def reconstruct(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
-        """A volume node, which lies where the images do in either mode."""
-        return self.reconstruct_job(*args, **kwargs).run(progress)
+    reconstruct = blocking(reconstruct_job)
 
     def calibrate_pivot_job(
         self, recording: Any, device_set: Any = None, settings: PivotSettings | None = None
     ) -> Job:
+        """StylusTipToStylus, as a transform node."""
         settings = settings or self.settings_from(device_set, PivotSettings)
         return calibrations.pivot_job(recording, device_set, settings)
 
-    def calibrate_pivot(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
-        """StylusTipToStylus, as a transform node."""
-        return self.calibrate_pivot_job(*args, **kwargs).run(progress)
+    calibrate_pivot = blocking(calibrate_pivot_job)
 
     def register_landmarks_job(
         self, source: Any, device_set: Any, settings: LandmarkSettings | None = None
     ) -> Job:
-        """`source` is a recording of the stylus, or a point list in the reference frame."""
+        """PhantomToReference, as a transform node.
+
+        `source` is a recording of the stylus, or a point list in the reference frame.
+        """
         settings = settings or self.settings_from(device_set, LandmarkSettings)
         return calibrations.landmarks_job(source, device_set, settings)
 
-    def register_landmarks(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
-        """PhantomToReference, as a transform node."""
-        return self.register_landmarks_job(*args, **kwargs).run(progress)
+    register_landmarks = blocking(register_landmarks_job)
 
     def calibrate_temporal_job(
         self,
@@ -105,13 +104,14 @@ class Logic(Library):
         *,
         tracker: Any = None,
     ) -> Job:
-        """Without `tracker`, the poses are the video's own."""
+        """A chart of both signals, whose record holds `tracker_lag_s`.
+
+        Without `tracker`, the poses are the video's own.
+        """
         settings = settings or self.settings_from(device_set, TemporalSettings)
         return calibrations.temporal_job(video, tracker, device_set, settings)
 
-    def calibrate_temporal(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
-        """A chart of both signals, whose record holds `tracker_lag_s`."""
-        return self.calibrate_temporal_job(*args, **kwargs).run(progress)
+    calibrate_temporal = blocking(calibrate_temporal_job)
 
     def calibrate_probe_job(
         self,
@@ -121,12 +121,11 @@ class Logic(Library):
         *,
         validation: Any = None,
     ) -> Job:
+        """ImageToProbe, as a transform node. The dots that were found play with the images."""
         settings = settings or self.settings_from(device_set, ProbeSettings)
         return calibrations.probe_job(recording, validation, device_set, settings)
 
-    def calibrate_probe(self, *args: Any, progress: Progress = SILENT, **kwargs: Any) -> Any:
-        """ImageToProbe, as a transform node. The dots that were found play with the images."""
-        return self.calibrate_probe_job(*args, **kwargs).run(progress)
+    calibrate_probe = blocking(calibrate_probe_job)
 
     def summary(self, result: Any) -> str:
         """A calibration's errors in words. `get_record(result)["estimated"]` has the numbers."""
