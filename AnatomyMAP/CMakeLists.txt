@@ -6,7 +6,6 @@ set(MODULE_PYTHON_SCRIPTS
   AnatomyMAPLib/__init__.py
   AnatomyMAPLib/core/__init__.py
   AnatomyMAPLib/core/amap.py
-  AnatomyMAPLib/core/boxes.py
   AnatomyMAPLib/core/composition.py
   AnatomyMAPLib/core/correct.py
   AnatomyMAPLib/core/experiments.py

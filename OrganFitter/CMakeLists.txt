@@ -11,6 +11,7 @@ set(MODULE_PYTHON_SCRIPTS
   OrganFitterLib/core/growing.py
   OrganFitterLib/core/hills.py
   OrganFitterLib/core/labelling.py
+  OrganFitterLib/core/layout.py
   OrganFitterLib/core/legend.py
   OrganFitterLib/core/masks.py
   OrganFitterLib/core/mouse_table.py

@@ -2,9 +2,101 @@ set(MODULE_NAME PerspicaCommon)
 
 # Only listed files ship. `./run package --update` rewrites both lists from the folder.
 set(MODULE_PYTHON_SCRIPTS
+  PerspicaCommon.py
+  PerspicaLib/__init__.py
+  PerspicaLib/core/__init__.py
+  PerspicaLib/core/blur.py
+  PerspicaLib/core/boxes.py
+  PerspicaLib/core/brain.py
+  PerspicaLib/core/decay.py
+  PerspicaLib/core/errors.py
+  PerspicaLib/core/grid.py
+  PerspicaLib/core/kernels.py
+  PerspicaLib/core/memory.py
+  PerspicaLib/core/overrides.py
+  PerspicaLib/core/positions.py
+  PerspicaLib/core/progress.py
+  PerspicaLib/core/record.py
+  PerspicaLib/core/resample.py
+  PerspicaLib/core/resources.py
+  PerspicaLib/core/scan.py
+  PerspicaLib/core/scan_text.py
+  PerspicaLib/core/scanner_axes.py
+  PerspicaLib/core/settings.py
+  PerspicaLib/core/suv_kinds.py
+  PerspicaLib/core/units.py
+  PerspicaLib/core/volume.py
+  PerspicaLib/files/__init__.py
+  PerspicaLib/files/attributes.py
+  PerspicaLib/files/bids.py
+  PerspicaLib/files/dates.py
+  PerspicaLib/files/dicom/__init__.py
+  PerspicaLib/files/dicom/activity.py
+  PerspicaLib/files/dicom/choice.py
+  PerspicaLib/files/dicom/pixels.py
+  PerspicaLib/files/dicom/planes.py
+  PerspicaLib/files/dicom/reader.py
+  PerspicaLib/files/dicom/series.py
+  PerspicaLib/files/dicom/tags.py
+  PerspicaLib/files/dicom/times.py
+  PerspicaLib/files/dynamic_pet.py
+  PerspicaLib/files/formats/__init__.py
+  PerspicaLib/files/formats/concorde.py
+  PerspicaLib/files/formats/concorde_header.py
+  PerspicaLib/files/formats/concorde_writer.py
+  PerspicaLib/files/formats/detect.py
+  PerspicaLib/files/formats/ecat.py
+  PerspicaLib/files/formats/itk.py
+  PerspicaLib/files/formats/metaimage.py
+  PerspicaLib/files/formats/mgh.py
+  PerspicaLib/files/formats/nifti.py
+  PerspicaLib/files/formats/nrrd.py
+  PerspicaLib/files/formats/nrrd_writer.py
+  PerspicaLib/files/formats/raw.py
+  PerspicaLib/files/formats/text_header.py
+  PerspicaLib/files/images.py
+  PerspicaLib/files/interfile.py
+  PerspicaLib/files/interfile_data.py
+  PerspicaLib/files/interfile_images.py
+  PerspicaLib/files/paths.py
+  PerspicaLib/files/records.py
+  PerspicaLib/files/sidecars.py
+  PerspicaLib/files/tables.py
+  PerspicaLib/files/text.py
+  PerspicaLib/logic/__init__.py
+  PerspicaLib/logic/browsers.py
+  PerspicaLib/logic/coded_units.py
+  PerspicaLib/logic/dicom_origin.py
+  PerspicaLib/logic/job.py
+  PerspicaLib/logic/observers.py
+  PerspicaLib/logic/offscreen.py
+  PerspicaLib/logic/records.py
+  PerspicaLib/logic/scan_edits.py
+  PerspicaLib/logic/scene.py
+  PerspicaLib/logic/segments.py
+  PerspicaLib/logic/selftest.py
+  PerspicaLib/logic/tables.py
+  PerspicaLib/logic/transforms.py
+  PerspicaLib/logic/views.py
+  PerspicaLib/logic/volume_input.py
+  PerspicaLib/logic/volume_output.py
+  PerspicaLib/logic/volumes.py
+  PerspicaLib/panel/__init__.py
+  PerspicaLib/panel/base.py
+  PerspicaLib/panel/bindings.py
+  PerspicaLib/panel/controls.py
+  PerspicaLib/panel/install.py
+  PerspicaLib/panel/module.py
+  PerspicaLib/panel/pet_input.py
+  PerspicaLib/panel/runner.py
+  PerspicaLib/panel/section.py
+  PerspicaLib/panel/status.py
   )
 
 set(MODULE_PYTHON_RESOURCES
+  Resources/Icons/PerspicaCommon.png
+  Resources/UI/PerspicaPetInput.ui
+  Resources/UI/PerspicaStatus.ui
   )
 
 slicerMacroBuildScriptedModule(
