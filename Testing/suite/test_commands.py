@@ -9,7 +9,7 @@ import sys
 import click
 import pytest
 
-from PerspicaLib.commands.main import perspica as root
+from helpers.releases import all_commands
 from PerspicaLib.files.images import read_image
 
 SINOGRAM = "brain/sinograms/ecat931.hs"
@@ -72,15 +72,6 @@ def test_a_faulty_file_gets_one_line_that_names_it(perspica, data, tmp_path, lin
     assert path.name.partition(".")[0] in ended.error
     assert json.loads(ended.out) == {"error": ended.error.removeprefix("Error: ")}
     assert not list(tmp_path.glob("OUT*"))
-
-
-def all_commands(group=root, words=()):
-    for name in group.list_commands(click.Context(group)):
-        found = group.get_command(click.Context(group), name)
-        if isinstance(found, click.Group):
-            yield from all_commands(found, (*words, name))
-        else:
-            yield " ".join((*words, name)), found
 
 
 def test_every_command_takes_json_and_explains_every_option():
