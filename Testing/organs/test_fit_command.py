@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import organs_mice as mice
+from PerspicaLib.core.volume import Volume
 from PerspicaLib.files.images import read_volume, write_image
 
 
@@ -101,6 +102,31 @@ def test_two_mice_each_get_their_own_organs_and_dose(perspica, tmp_path):
         suv.append([float(row["mean"]) for row in rows_of(out) if row["organ"] == "liver"])
     assert suv[0] == pytest.approx(suv[1], rel=1e-3)
     assert suv[0] == pytest.approx(mice.sample_mouse().true_suv["liver"][-2:], rel=0.1)
+
+
+@pytest.mark.parametrize("edge", [-1, 1])
+def test_one_label_map_holds_the_picks_of_two_mice(perspica, tmp_path, edge):
+    pet, apart = mice.two_mice()
+    truth = mice.sample_mouse().labels
+    both = np.tile(mice.only(truth, mice.USUAL_PICKS).array, 2)
+    write_image(tmp_path / "pet.nii", pet)
+    write_image(tmp_path / "picks.nii", Volume(both, pet.ijk_to_ras))
+    files = (tmp_path / "pet.nii", tmp_path / "out.nii", "--picked", tmp_path / "picks.nii")
+    region = ("--region", -21, -50, -60, apart[0] / 2 + edge, 50, 60)
+    assert perspica("organs", "fit", *files, *region).code == 0
+    own, other = np.split(read_volume(tmp_path / "out.nii").array, 2, axis=-1)
+    assert not other.any()
+    assert mice.scores(truth.replace(voxels=own), truth, ["liver", "lungs"])[1].min() > 0.8
+
+
+def test_converted_labels_still_mark_their_estimates(perspica, scan, tmp_path):
+    first, second = tmp_path / "first.nii", tmp_path / "second.nrrd"
+    assert perspica("organs", "fit", scan, first, *seeds(mice.sample_mouse().clicks)).code == 0
+    assert perspica("convert", first, second).code == 0
+    assert perspica("organs", "curves", scan, second, tmp_path / "c.csv").code == 0
+    assert {row["organ"]: row["estimate"] for row in rows_of(tmp_path / "c.csv")}["liver"] == "yes"
+    again = perspica("organs", "fit", scan, tmp_path / "again.nii", "--picked", second)
+    assert "so are no picks: body, liver" in again.err
 
 
 def test_a_rat_needs_only_its_own_atlas_and_names(perspica, data, tmp_path):

@@ -113,11 +113,10 @@ def fit(
     _check_options(seed, picked, names, atlas, atlas_names)
     stored = read_image(pet, series=series)
     model = read_atlas(atlas, atlas_names, raw) if atlas else built_in_mouse()
-    picks = []
+    picks, box = [], region_between(region) if region else None
     if picked:
-        picks = picks_from_labels(*read_labels(picked, names, model.table), stored.grid)
+        picks = picks_from_labels(*read_labels(picked, names, model.table), stored.grid, box)
     clicks = [Click(model.table.require(name), *points) for name, points in seed]
-    box = region_between(region) if region else None
     turned = picking_image(scan.apply(stored), picking, progress.part(0, 0.6))
     grown = grow_picks(turned.replace(ijk_to_ras=stored.ijk_to_ras), clicks, model, picking, box)
     picks = [pick for pick in picks if pick.name not in {c.organ for c in clicks}] + grown

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from OrganFitterLib.core.legend import Legend
 from OrganFitterLib.core.masks import region_voxels
@@ -16,11 +17,14 @@ from OrganFitterLib.core.voxels import (
     some,
     voxels_by_label,
 )
-from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.core.boxes import box_of
+from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid, transform_points
 from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Image, Volume
+
+_OWN_SHARE = 0.25  # With less in the region, a part is a neighbour's. Touching bodies are one part.
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +87,20 @@ def pick_from_mask(name: str, mask: Volume, grid: Grid) -> Pick:
     return make_pick(name, np.flatnonzero(mask.array), mask.grid, region_voxels(mask, grid), grid)
 
 
-def picks_from_labels(labels: Volume, legend: Legend, grid: Grid) -> list[Pick]:
+def picks_from_labels(
+    labels: Volume, legend: Legend, grid: Grid, region: Grid | None = None
+) -> list[Pick]:
     """One pick for each value of a label map, but an earlier fit's estimates."""
+    labels = one_animal(labels, region)
     own = voxels_by_label(labels.array)
     on_pet = voxels_by_label(resample(labels, grid, "nearest").array)
     known = {**GROUP_VALUES, **{organ.value: organ.name for organ in legend.table}}
+    estimates = [value for value in own if legend.status_of(known.get(value, "")).is_estimate]
+    if estimates:
+        warn(
+            "These labels are an earlier fit's estimates, by their record, and so are no picks: "
+            f"{', '.join(known[value] for value in estimates)}."
+        )
     return [
         make_pick(
             known.get(value, f"label_{value}"),
@@ -98,8 +111,22 @@ def picks_from_labels(labels: Volume, legend: Legend, grid: Grid) -> list[Pick]:
             value,
         )
         for value, voxels in own.items()
-        if not legend.status_of(known.get(value, "")).is_estimate
+        if value not in estimates
     ]
+
+
+def one_animal(labels: Volume, region: Grid | None) -> Volume:
+    """The labels of the animal in `region`. All animals of a scan have the same values."""
+    if region is None:
+        return labels
+    allowed, kept = region_mask(region, labels.grid), np.zeros_like(labels.array)
+    for value in voxels_by_label(labels.array):
+        box = box_of(mask := labels.array == value)
+        parts = ndimage.label(mask[box], np.ones((3, 3, 3)))[0].ravel()
+        share = np.bincount(parts, allowed[box].ravel()) / np.bincount(parts).clip(min=1)
+        own = (share > _OWN_SHARE)[parts].reshape(mask[box].shape)
+        kept[box][own & mask[box] & allowed[box]] = value
+    return labels.replace(voxels=kept)
 
 
 def make_pick(

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from OrganFitterLib.core.legend import LEGEND_KEY, STATUS_TAG, Legend, legend_from_titles, title_of
 from OrganFitterLib.core.organs import OrganTable
@@ -12,7 +11,7 @@ from OrganFitterLib.core.voxels import as_labels, values_in
 from OrganFitterLib.files.label_tables import read_label_table
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.record import Record
-from PerspicaLib.core.volume import Image, Volume
+from PerspicaLib.core.volume import Image, Volume, steps_of
 from PerspicaLib.files.images import read_image, write_image
 from PerspicaLib.files.paths import PathLike
 
@@ -25,7 +24,7 @@ def read_labels(
     """Names come from the table given, else a segmentation's header, the record, or `default`."""
     path = Path(path)
     labels = as_labels(_one_layer(read_image(path), path), str(path))
-    recorded, segments = _recorded_legend(labels.history, path), _segment_legend(labels.attributes)
+    recorded, segments = _recorded_legend(labels, path), _segment_legend(labels.attributes)
     legend = recorded.edited(segments) if recorded and segments else recorded or segments
     legend = legend or Legend(default)
     if not names:
@@ -54,13 +53,12 @@ def _one_layer(image: Image, path: Path) -> Volume:
     raise PerspicaError(f"{path} has several frames or components. Give a single 3-D label map.")
 
 
-def _recorded_legend(record: Mapping[str, Any] | None, path: Path) -> Legend | None:
+def _recorded_legend(labels: Volume, path: Path) -> Legend | None:
     """From the fit's own record, also behind later steps such as a conversion."""
-    while isinstance(record, Mapping):
+    for record in steps_of(labels):
         estimated = record.get("estimated")
         if isinstance(estimated, Mapping) and LEGEND_KEY in estimated:
             return Legend.from_dict(estimated[LEGEND_KEY], f"the record of {path}")
-        record = record.get("previous")
     return None
 
 

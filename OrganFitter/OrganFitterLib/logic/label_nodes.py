@@ -10,7 +10,7 @@ from OrganFitterLib.core.legend import STATUS_TAG, Legend, legend_from_titles, t
 from OrganFitterLib.core.masks import merge_masks, region_voxels
 from OrganFitterLib.core.organs import MOUSE_ORGANS, Organ, OrganTable, Status, make_table
 from OrganFitterLib.core.phantom import built_in_mouse
-from OrganFitterLib.core.picks import Pick, pick_from_mask, picks_from_labels
+from OrganFitterLib.core.picks import Pick, one_animal, pick_from_mask, picks_from_labels
 from OrganFitterLib.core.regions import Region, check_coverage, regions_from_labels, with_unions
 from OrganFitterLib.core.voxels import as_labels, values_in
 from PerspicaLib.core.errors import PerspicaError
@@ -48,13 +48,14 @@ def read_legend(node: Any, default: OrganTable = MOUSE_ORGANS) -> Legend:
     return Legend.from_dict(stored, f"'{node.GetName()}'").edited(now) if stored else now
 
 
-def read_picks(node: Any, grid: Grid, default: OrganTable) -> list[Pick]:
+def read_picks(node: Any, grid: Grid, default: OrganTable, region: Grid | None) -> list[Pick]:
     """Every segment or label that is not an earlier fit's estimate."""
     legend = read_legend(node, default)
     if not node.IsA(SEGMENTATION):
-        return picks_from_labels(_labels(node), legend, grid)
+        return picks_from_labels(_labels(node), legend, grid, region)
     estimates = [name for name, status in legend.status.items() if status.is_estimate]
-    return [pick_from_mask(organ.name, mask, grid) for organ, mask in _masks(node, estimates)]
+    masks = {organ.name: one_animal(mask, region) for organ, mask in _masks(node, estimates)}
+    return [pick_from_mask(name, mask, grid) for name, mask in masks.items() if mask.array.any()]
 
 
 def read_regions(node: Any, grid: Grid) -> tuple[list[Region], Legend]:

@@ -168,7 +168,7 @@ class Logic:
         if are_clicks(picks):
             clicks, given = read_clicks(picks), []
         else:
-            clicks, given = [], label_nodes.read_picks(picks, image.grid, model.table)
+            clicks, given = [], label_nodes.read_picks(picks, image.grid, model.table, box)
 
         def compute(progress: Progress) -> Fit:
             summed = picking_image(image, picking, progress.part(0, 0.4))

@@ -15,6 +15,8 @@ from PerspicaLib.core.progress import SILENT, Progress
 from PerspicaLib.core.record import Record
 from PerspicaLib.core.scan import ScanFacts, SequenceIndex, Timing
 
+_PREVIOUS = "previous_step"
+
 
 @dataclass(frozen=True)
 class LazyFrames:
@@ -165,7 +167,16 @@ def with_history(record: Record, image: Image) -> Record:
     """The record of a result, holding that of the step which made the result's input."""
     if not image.history:
         return record
-    return dataclasses.replace(record, inputs={**record.inputs, "previous_step": image.history})
+    return dataclasses.replace(record, inputs={**record.inputs, _PREVIOUS: image.history})
+
+
+def steps_of(image: Image) -> Iterator[Mapping[str, Any]]:
+    """The records of the steps that led to an image, the last one first."""
+    record: Any = image.history
+    while isinstance(record, Mapping):
+        yield record
+        inputs = record.get("inputs")
+        record = inputs.get(_PREVIOUS) if isinstance(inputs, Mapping) else None
 
 
 def _float_type(dtype: np.dtype) -> np.dtype:
