@@ -66,6 +66,12 @@ def test_levels_of_real_files(data, name, kind, surface, inner):
     assert inner[0] <= levels.inner <= inner[1]
 
 
+def test_a_ct_in_unsigned_numbers_gets_the_levels_of_a_ct(data):
+    hu = read_volume(data / "volumes" / "STS_019_CT.nii.gz").array
+    levels = find_levels([(hu + 1024).clip(min=0).astype(np.uint16)])
+    assert (levels.kind, levels.surface, levels.inner) == ("ct", 1024 - 400, 1024 + 200)
+
+
 def test_the_levels_of_an_mr_are_otsus(data):
     voxels = read_volume(data / "volumes" / "seg3D_MR.nii.gz").array
     levels = find_levels([voxels])

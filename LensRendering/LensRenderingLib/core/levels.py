@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from LensRenderingLib.core.settings import DRAWING_STYLES, LensSettings, Outside
 
 _MOST_VOXELS = 200_000  # Few enough for a volume that changes with every frame.
 _AIR_HU, _SKIN_HU, _BONE_HU = -1000.0, -400.0, 200.0
+_UNSIGNED_HU = 1024
 _BINS = 128
 
 
@@ -42,6 +43,9 @@ def find_levels(frames: Iterable[np.ndarray]) -> Levels:
         low = float(values.min())
     if low < -700 and high > -200 and _has_air(values):
         return _ct_levels(values, high)
+    if _is_unsigned_ct(values):
+        _, *in_hu = astuple(_ct_levels(values - _UNSIGNED_HU, high - _UNSIGNED_HU))
+        return Levels("ct", *(level + _UNSIGNED_HU for level in in_hu))
     surface, inner = _two_thresholds(values, low, high)
     body = values[values > max(low, values.mean() / 8)]
     usual = float(np.median(body)) if body.size else high
@@ -95,6 +99,14 @@ def _thinned(voxels: np.ndarray) -> np.ndarray:
 def _has_air(values: np.ndarray) -> bool:
     """Tells CT from filtered back-projection, whose noise can be as negative."""
     return bool(np.mean(abs(values - _AIR_HU) < 100) > 2 * np.mean(abs(values + 500) < 100))
+
+
+def _is_unsigned_ct(values: np.ndarray) -> bool:
+    """Whether there is air, and most of the rest is fat and muscle, in stored CT numbers."""
+    hu = values - _UNSIGNED_HU
+    body, air = hu[hu > -800], np.mean(hu < _AIR_HU + 100)
+    soft = np.count_nonzero(abs(body) < 150)
+    return bool(air > 0.02 and soft > 0.6 * body.size and hu.max() > _BONE_HU + 50)
 
 
 def _ct_levels(values: np.ndarray, high: float) -> Levels:

@@ -22,6 +22,7 @@ _THREE_D_MANAGERS = (
     "vtkMRMLSegmentationsDisplayableManager3D",
     "vtkMRMLMarkupsDisplayableManager",
 )
+_HEADLESS = {"vtkEGLRenderWindow": "EGL", "vtkOSOpenGLRenderWindow": "OSMesa"}
 _NO_OPENGL = (
     "Rendering needs OpenGL 3.2, and none was found. On Debian or Ubuntu, run: "
     "sudo apt-get install libegl1 libegl-mesa0 libgl1-mesa-dri"
@@ -141,15 +142,15 @@ def view_node(class_name: str, name: str, owner: Any = None) -> Any:
 
 def _render_window() -> Any:
     chosen = os.environ.get("VTK_DEFAULT_OPENGL_WINDOW")
-    if sys.platform != "linux" or chosen or os.environ.get("DISPLAY"):
+    if sys.platform != "linux" or (os.environ.get("DISPLAY") and chosen not in _HEADLESS):
         window = vtk.vtkRenderWindow()
-    # Left to choose, VTK complains about the missing display, and crashes if nothing works.
-    elif ctypes.util.find_library("EGL"):
-        window = vtk.vtkEGLRenderWindow()
-    elif ctypes.util.find_library("OSMesa"):
-        window = vtk.vtkOSOpenGLRenderWindow()
     else:
-        raise PerspicaError(_NO_OPENGL)
+        # Left to choose, VTK complains about the missing display, and crashes if nothing works.
+        kinds = sorted(_HEADLESS, key=lambda kind: kind != chosen)
+        kind = next((kind for kind in kinds if ctypes.util.find_library(_HEADLESS[kind])), None)
+        if kind is None:
+            raise PerspicaError(_NO_OPENGL)
+        window = getattr(vtk, kind)()
     window.SetOffScreenRendering(True)
     window.SetMultiSamples(0)
     window.SetAlphaBitPlanes(True)
