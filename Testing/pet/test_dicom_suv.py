@@ -117,7 +117,7 @@ def test_rules_of_dose_and_time(tmp_path, heard, changes, expected):
     [
         (4 * factor_after(3600), {}, "Bq/ml"),
         (4 * factor_after(3600), {DRUG: drug(RadiopharmaceuticalStartTime=None)}, "SUV"),
-        (0.0005, {}, "SUV"),
+        (0.0005, {}, "Bq/ml"),
     ],
 )
 def test_with_both_philips_factors_suv_is_the_scanners(tmp_path, heard, suv, changes, units):
@@ -125,7 +125,33 @@ def test_with_both_philips_factors_suv_is_the_scanners(tmp_path, heard, suv, cha
     image = saved(tmp_path, private, Units="CNTS", **changes)
     np.testing.assert_allclose(suv_factors(image), suv, rtol=1e-5)
     assert image.units == units
+    np.testing.assert_allclose(image.array, activity(1)[0] * (4 if units == "Bq/ml" else suv), 1e-5)
     assert any("disagree" in text for text in heard) == (suv == 0.0005)
+
+
+@pytest.mark.parametrize(
+    ("dated", "waited", "doubted"),
+    [
+        ("20240305090000+0000", 3600, False),
+        ("20240305000000", 3600, False),
+        ("202403050930", 5400, True),
+    ],
+)
+def test_two_times_of_injection_are_compared(tmp_path, heard, dated, waited, doubted):
+    changes = {DRUG: drug(RadiopharmaceuticalStartDateTime=dated), "TimezoneOffsetFromUTC": "+0100"}
+    np.testing.assert_allclose(suv_factors(saved(tmp_path, **changes)), factor_after(waited), 1e-5)
+    assert any("two times of injection" in text for text in heard) == doubted
+
+
+def test_enhanced_frames_with_only_reference_times_keep_their_starts(tmp_path, heard):
+    (image,) = enhanced_series()
+    for group in image.PerFrameFunctionalGroupsSequence:
+        content = group.FrameContentSequence[0]
+        content.FrameReferenceDateTime = content.FrameAcquisitionDateTime
+        del content.FrameAcquisitionDateTime
+    image.AcquisitionDateTime = f"{START:%Y%m%d%H%M%S}"
+    save_series(tmp_path, [image])
+    assert read_image(tmp_path).timing.start_s == STARTS
 
 
 def test_an_injection_that_can_only_be_yesterdays_is_doubted(tmp_path, heard):

@@ -153,3 +153,20 @@ def test_images_that_share_a_stem_keep_their_own_facts(scan, tmp_path, heard):
         shutil.copy(tmp_path / f"b{ending}", tmp_path / f"renamed{ending}")
     names = ("a_pet.nii.gz", "a_pet.nrrd", "b.nrrd", "renamed.nii")
     assert [read_image(tmp_path / name).units for name in names] == ["kBq/ml", "SUV", "", "SUV"]
+
+
+@pytest.mark.parametrize("slip", [{"RadionuclideHalfLife": 109.77}, {"BodyWeight": 70500}])
+def test_minutes_for_seconds_and_grams_for_kilograms_are_noticed(scan, heard, slip):
+    scan.with_name("a_pet.json").write_text(json.dumps(FIELDS | slip))
+    expected = 1000 * 70500 / (2.5 * 37e6 * 0.5 ** (60 / 6586.2))
+    assert conversion_factors(read_image(scan), "SUV") == pytest.approx(expected)
+    assert next(iter(slip)) in heard[0]
+
+
+def test_a_dose_in_bq_that_says_mbq_is_not_used_and_another_half_life_is_doubted(scan, heard):
+    slip = {"InjectedRadioactivity": 370e6, "InjectedRadioactivityUnits": "MBq"}
+    scan.with_name("a_pet.json").write_text(json.dumps(FIELDS | slip))
+    assert read_image(scan).facts.dose_bq is None
+    scan.with_name("a_pet.json").write_text(json.dumps(FIELDS | {"RadionuclideHalfLife": 1223}))
+    conversion_factors(read_image(scan), "SUV")
+    assert "but F18 has 6586.2 s" in heard[-1]

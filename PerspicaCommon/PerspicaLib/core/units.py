@@ -4,12 +4,13 @@ Converted values are always decay corrected, exactly once: to the time that the 
 corrected to, or else to its time zero. SUV is by body weight, and a millilitre weighs a gram.
 """
 
+import math
 import re
 from typing import Literal
 
 import numpy as np
 
-from PerspicaLib.core.decay import decay_factors, remaining
+from PerspicaLib.core.decay import ISOTOPES, decay_factors, remaining
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.scan import ScanFacts
 from PerspicaLib.core.suv_kinds import OTHER_SUVS, lacking, to_body_weight
@@ -24,6 +25,7 @@ BQ_PER_ML = {
     for name in ("Bq/ml", "kBq/ml", "MBq/cc", "nCi/cc", "uCi/cc", "mCi/cc")
 }
 SMALLEST_DOSE_BQ = 10_000
+LARGEST_WEIGHT_KG = 1000
 NORMALISED = ("SUV", "%ID/g")
 UNITS = (*BQ_PER_ML, *NORMALISED)
 
@@ -199,6 +201,7 @@ def _bq_per_ml(units: str, image: Image) -> float:
             f"{_USUAL_HALF_LIVES} half-lives. Check its time and the isotope."
         )
     _doubt_weight(image)
+    _doubt_half_life(facts)
     return facts.dose_bq * left / _per_dose_share(units, facts)
 
 
@@ -215,6 +218,14 @@ def _doubt_weight(image: Image) -> None:
     small_scanner = grid.spacing.max() < 1 and max(grid.spacing * grid.shape[::-1]) < 200
     if small_scanner and weight > 10:
         warn(f"{weight:g} kg is heavy for so small an image. Check that it is not in grams.")
+
+
+def _doubt_half_life(facts: ScanFacts) -> None:
+    isotope, stated = ISOTOPES.get(facts.radionuclide or ""), facts.half_life_s
+    if isotope and stated and not math.isclose(stated, isotope.half_life_s, rel_tol=0.02):
+        warn(
+            f"A half-life of {stated:g} s is used, but {isotope.name} has {isotope.half_life_s:g} s."
+        )
 
 
 def _refusal(image: Image, target: str, missing: list[str]) -> str:

@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from PerspicaLib.core.decay import isotope_name, isotope_with_half_life
+from PerspicaLib.core.decay import ISOTOPES, isotope_name, isotope_with_half_life
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.positions import POSITIONS
 from PerspicaLib.core.scan import ScanFacts, SequenceIndex, Timing
 from PerspicaLib.core.suv_kinds import OTHER_SUVS, with_body
-from PerspicaLib.core.units import SMALLEST_DOSE_BQ, becquerels, canonical_units, dicom_dose_bq
+from PerspicaLib.core.units import (
+    LARGEST_WEIGHT_KG,
+    SMALLEST_DOSE_BQ,
+    becquerels,
+    canonical_units,
+    dicom_dose_bq,
+)
 from PerspicaLib.core.volume import DynamicVolume, Image
 from PerspicaLib.files.text import parse_number
 
@@ -30,6 +36,7 @@ _PER_FRAME = re.compile("ScaleFactor|ScatterFraction|DecayCorrectionFactor|.*Rat
 _KG_PER_UNIT = {"": 1.0, "kg": 1.0, "g": 0.001, "lb": 0.45359237}
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LONGEST_FRAME_S = 86400
+_LARGEST_DOSE_BQ = 1e11
 _ROUNDING_S = 1.0
 
 
@@ -52,8 +59,8 @@ class Sidecar:
         injection = self._number("InjectionStart")
         if injection is None and self._text("DecayCorrection").upper() == "ADMIN":  # dcm2niix.
             injection = reference
-        half_life = self._positive("RadionuclideHalfLife")
         named = isotope_name(self._text("TracerRadionuclide"))
+        half_life = self._half_life_s(named)
         facts = ScanFacts(
             radionuclide=named or (isotope_with_half_life(half_life) if half_life else None),
             half_life_s=half_life,
@@ -148,12 +155,26 @@ class Sidecar:
         elif dose < SMALLEST_DOSE_BQ:  # dcm2niix takes a DICOM dose in MBq for Bq.
             self._flaw(f"has an implausibly small dose, {dose:.4g} Bq, which is not used")
             return None
+        elif dose > _LARGEST_DOSE_BQ:
+            self._flaw(f"has an implausibly large dose, {dose / 1e6:.4g} MBq, which is not used")
+            return None
         return dose
+
+    def _half_life_s(self, isotope: str | None) -> float | None:
+        stated = self._positive("RadionuclideHalfLife")
+        if stated and isotope in ISOTOPES and stated < ISOTOPES[isotope].half_life_s / 30:
+            self._flaw(f"has a RadionuclideHalfLife that is not in seconds. {isotope}'s is used")
+            return None
+        return stated
 
     def _weight_kg(self) -> float | None:
         for key in ("PatientWeight", "BodyWeight", "SubjectWeight", "Weight"):
             if weight := self._positive(key):
-                if scale := _KG_PER_UNIT.get(self._text(key + "Units").lower()):
+                unit = self._text(key + "Units").lower()
+                if unit in ("", "kg") and weight >= LARGEST_WEIGHT_KG:
+                    self._flaw(f"has a {key} of {weight:g}, which is taken as grams")
+                    unit = "g"
+                if scale := _KG_PER_UNIT.get(unit):
                     return weight * scale
                 self._flaw(f"has no known {key}Units, so its weight is not used")
         return None

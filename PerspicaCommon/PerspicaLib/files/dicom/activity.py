@@ -11,11 +11,9 @@ from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.positions import POSITIONS
 from PerspicaLib.core.scan import ScanFacts
 from PerspicaLib.core.suv_kinds import OTHER_SUVS, lacking, to_body_weight, with_body
-from PerspicaLib.core.units import BQ_PER_ML, canonical_units, dicom_dose_bq
+from PerspicaLib.core.units import BQ_PER_ML, LARGEST_WEIGHT_KG, canonical_units, dicom_dose_bq
 from PerspicaLib.files.dicom.tags import PHILIPS_ACTIVITY_FACTOR, PHILIPS_SUV_FACTOR, Tags
 from PerspicaLib.files.dicom.times import Clock, injection_s, start_reference_s
-
-_LARGEST_WEIGHT_IN_KG = 1000
 
 
 def stated_facts(tags: Tags) -> ScanFacts:
@@ -35,7 +33,7 @@ def stated_facts(tags: Tags) -> ScanFacts:
         radionuclide=named or (isotope_with_half_life(half_life) if half_life else None),
         half_life_s=half_life,
         dose_bq=dicom_dose_bq(dose),
-        weight_kg=weight / 1000 if weight and weight >= _LARGEST_WEIGHT_IN_KG else weight,
+        weight_kg=weight / 1000 if weight and weight >= LARGEST_WEIGHT_KG else weight,
         position=position if position in POSITIONS else None,
         sidecar={key: value for key, value in sidecar.items() if value},
     )
@@ -55,10 +53,18 @@ def with_times(facts: ScanFacts, tags: Tags, clock: Clock, name: str) -> ScanFac
     if clock.zero:
         zero = {"TimeZero": clock.zero.strftime("%H:%M:%S"), "ScanStart": 0}
         changes["sidecar"] = {**facts.sidecar, **zero}
-    return facts.replace(**changes)
+    facts = facts.replace(**changes)
+    implied = _philips_dose_bq(tags, facts)
+    if implied is None or math.isclose(implied, facts.dose_bq or 0, rel_tol=0.005):
+        return facts
+    warn(
+        f"The SUV and activity factors of {name} disagree with its dose. They imply "
+        f"{implied / 1e6:.4g} MBq, which is used, so that each gives its own unit."
+    )
+    return facts.replace(dose_bq=implied)
 
 
-def plane_units(tags: Tags, facts: ScanFacts, name: str) -> tuple[str, float]:
+def plane_units(tags: Tags, facts: ScanFacts) -> tuple[str, float]:
     """The units that a plane is given in, and what its rescaled values are multiplied by."""
     mapping = tags.item("RealWorldValueMappingSequence").item("MeasurementUnitsCodeSequence")
     stated = tags.text("Units") or mapping.text("CodeValue") or tags.text("RescaleType")
@@ -72,7 +78,7 @@ def plane_units(tags: Tags, facts: ScanFacts, name: str) -> tuple[str, float]:
             with contextlib.suppress(PerspicaError):  # It is raised again if SUV is asked for.
                 return "SUV", to_body_weight(units, body)
     if code == "CNTS":
-        return _philips_units(tags, facts, name)
+        return _philips_units(tags, facts)
     known = units in BQ_PER_ML or units.startswith("SUV") or tags.text("Units")
     return units if known else "", 1.0
 
@@ -102,17 +108,22 @@ def _decay_correction(tags: Tags) -> str:
     return corrections and ("START" if "DECY" in corrections else "NONE")
 
 
-def _philips_units(tags: Tags, facts: ScanFacts, name: str) -> tuple[str, float]:
+def _philips_units(tags: Tags, facts: ScanFacts) -> tuple[str, float]:
     """Bq/ml where SUV follows from it, since both can then be had. Else the scanner's own SUV."""
     to_suv, to_bq = tags.positive(PHILIPS_SUV_FACTOR), tags.positive(PHILIPS_ACTIVITY_FACTOR)
-    if not to_suv:
-        return ("Bq/ml", to_bq) if to_bq else ("counts", 1.0)
-    if facts.decay_reference_s is None or facts.injection_s is None:
+    implied = _philips_dose_bq(tags, facts)
+    if to_suv and not (implied and math.isclose(implied, facts.dose_bq or 0, rel_tol=0.005)):
         return "SUV", to_suv
-    if to_bq and facts.dose_bq and facts.weight_kg and facts.half_life_s:
-        elapsed = facts.decay_reference_s - facts.injection_s
-        dose = facts.dose_bq * float(remaining(elapsed, facts.half_life_s))
-        if math.isclose(to_suv * dose, to_bq * 1000 * facts.weight_kg, rel_tol=0.005):
-            return "Bq/ml", to_bq
-        warn(f"The SUV and activity factors of {name} disagree for its dose. That of SUV is used.")
-    return "SUV", to_suv
+    return ("Bq/ml", to_bq) if to_bq else ("counts", 1.0)
+
+
+def _philips_dose_bq(tags: Tags, facts: ScanFacts) -> float | None:
+    """The dose with which the scanner's factor to Bq/ml gives its factor to SUV."""
+    to_suv, to_bq = tags.positive(PHILIPS_SUV_FACTOR), tags.positive(PHILIPS_ACTIVITY_FACTOR)
+    if not (tags.word("Units") == "CNTS" and to_suv and to_bq):
+        return None
+    reference, injection = facts.decay_reference_s, facts.injection_s
+    if reference is None or injection is None or not (facts.weight_kg and facts.half_life_s):
+        return None
+    left = float(remaining(reference - injection, facts.half_life_s))
+    return to_bq * 1000 * facts.weight_kg / (to_suv * left) if 1e-3 < left < 2 else None

@@ -31,9 +31,9 @@ class Plane:
     @functools.cached_property
     def acquired(self) -> datetime | None:
         tags = self.tags
-        own = moment(tags.text("FrameAcquisitionDateTime"))
+        own = tags.local(tags.text("FrameAcquisitionDateTime"))
         classic = moment(date_of(tags, "AcquisitionDate") + tags.text("AcquisitionTime"))
-        whole = moment(tags.text("AcquisitionDateTime"))
+        whole = tags.local(tags.text("AcquisitionDateTime"))
         return own or (classic or whole if tags.text("AcquisitionDate") else whole or classic)
 
     @property
@@ -44,7 +44,10 @@ class Plane:
     @property
     def reference_s(self) -> float | None:
         ms = self.tags.number("FrameReferenceTime")
-        return None if ms is None else ms / 1000
+        if ms is not None:
+            return ms / 1000
+        enhanced = self.tags.local(self.tags.text("FrameReferenceDateTime"))
+        return (enhanced - self.acquired).total_seconds() if enhanced and self.acquired else None
 
 
 def date_of(tags: Tags, keyword: str) -> str:

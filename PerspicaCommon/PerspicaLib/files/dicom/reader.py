@@ -52,7 +52,7 @@ class Series:
         clock = read_clock(frames, self.facts.half_life_s, name)
         self.timing = clock.timing
         self.facts = activity.with_times(self.facts, clock.first.tags, clock, name)
-        planes = [activity.plane_units(p.tags, self.facts, name) for frame in frames for p in frame]
+        planes = [activity.plane_units(p.tags, self.facts) for frame in frames for p in frame]
         if len(units := {units for units, _ in planes}) > 1:
             shown = " and ".join(sorted(each or "none" for each in units))
             raise PerspicaError(f"The slices of {name} differ in units: {shown}. Export it again.")

@@ -23,8 +23,8 @@ _KEYWORDS = """
     ImagePositionPatient ImageOrientationPatient PixelSpacing SliceThickness SpacingBetweenSlices
     RescaleSlope RescaleIntercept RescaleType Units SUVType NumberOfSlices NumberOfTimeSlices
     StudyDate SeriesDate SeriesTime AcquisitionDate AcquisitionTime AcquisitionDateTime
-    FrameReferenceTime ActualFrameDuration TriggerTime TemporalPositionIdentifier
-    DecayCorrection DecayCorrected DecayCorrectionDateTime CorrectedImage
+    TimezoneOffsetFromUTC FrameReferenceTime ActualFrameDuration TriggerTime
+    TemporalPositionIdentifier DecayCorrection DecayCorrected DecayCorrectionDateTime CorrectedImage
     PatientWeight PatientSize PatientSex PatientPosition RadiopharmaceuticalInformationSequence
     RealWorldValueMappingSequence SharedFunctionalGroupsSequence PerFrameFunctionalGroupsSequence
 """
@@ -42,6 +42,7 @@ _GROUPS = (
 )
 _BINARY = ("US", "SS", "UL", "SL", "FL", "FD")
 _MOMENT = re.compile(r"(\d{4})\D?(\d\d)\D?(\d\d)[ T]?(\d\d):?(\d\d)?:?(\d\d(?:\.\d*)?)?")
+_ZONE = re.compile(r"([+-])(\d\d)(\d\d)$")
 
 
 class Tags:
@@ -77,6 +78,12 @@ class Tags:
         number = self.number(key)
         return number if number and number > 0 else None
 
+    def local(self, text: str) -> datetime | None:
+        """A date and time, moved into the file's time zone where both state one."""
+        when, own = moment(text), _ZONE.search(text)
+        zone = own and _ZONE.search(self.text("TimezoneOffsetFromUTC"))
+        return when + _offset(zone) - _offset(own) if when and own and zone else when
+
     def item(self, keyword: str) -> "Tags":
         """The first item of a sequence."""
         return Tags([item for dataset in self._datasets for item in _items(dataset, keyword)[:1]])
@@ -90,7 +97,7 @@ class Tags:
 
 
 def moment(text: str) -> datetime | None:
-    """A DICOM date followed by a time. A time zone is dropped: a series has only one."""
+    """A DICOM date followed by a time. A time zone is dropped."""
     found = _MOMENT.match(text)
     if found is None:
         return None
@@ -99,6 +106,10 @@ def moment(text: str) -> datetime | None:
         return datetime(year, month, day, hour, minute) + timedelta(seconds=float(found[6] or 0))
     except (ValueError, OverflowError):
         return None
+
+
+def _offset(zone: re.Match[str]) -> timedelta:
+    return int(zone[1] + "1") * timedelta(hours=int(zone[2]), minutes=int(zone[3]))
 
 
 @functools.cache

@@ -60,10 +60,17 @@ def read_clock(frames: Sequence[Sequence[Plane]], half_life_s: float | None, nam
 
 def injection_s(tags: Tags, clock: Clock, half_life_s: float | None, name: str) -> float | None:
     drug = tags.item("RadiopharmaceuticalInformationSequence")
-    dated = clock.since_zero(moment(drug.text("RadiopharmaceuticalStartDateTime")))
+    hour = moment("20000101" + drug.text("RadiopharmaceuticalStartTime"))
+    day = tags.local(drug.text("RadiopharmaceuticalStartDateTime"))
+    if day and hour and abs(_same_day((day - hour).total_seconds())) > 60:
+        if day.time() == datetime.min.time():  # A date, filled up with zeros.
+            day = datetime.combine(day, hour.time())
+        else:
+            warn(f"{name} has two times of injection, {day:%H:%M} and {hour:%H:%M}. Check them.")
+    dated = clock.since_zero(day)
     if dated is not None and -_LONGEST_UPTAKE * (half_life_s or _DAY) < dated < _HOUR:
         return dated
-    undated = clock.since_zero(moment("20000101" + drug.text("RadiopharmaceuticalStartTime")))
+    undated = clock.since_zero(hour)
     time = dated if undated is None else undated
     if time is None:
         return None
@@ -80,10 +87,10 @@ def start_reference_s(
     tags: Tags, clock: Clock, half_life_s: float | None, injection: float | None
 ) -> float | None:
     """The time that DecayCorrection START refers to, by QIBA's order of trust."""
-    if (stated := clock.since_zero(moment(tags.text("DecayCorrectionDateTime")))) is not None:
+    if (stated := clock.since_zero(tags.local(tags.text("DecayCorrectionDateTime")))) is not None:
         # Enhanced PET may be corrected to an injection of days ago.
         return stated if (injection or 0) - 1 <= stated <= 0 else _same_day(stated)
-    if (stated := clock.since_zero(moment(tags.text(GE_SCAN_TIME)))) is not None:
+    if (stated := clock.since_zero(tags.local(tags.text(GE_SCAN_TIME)))) is not None:
         return _same_day(stated)
     series = clock.since_zero(_series_time(tags))
     if series is not None and series <= 1 and _same_day(series) <= 1:

@@ -44,7 +44,11 @@ def read_ecat(path: Path) -> Image:
     calibration = float(main["ecat_calibration_factor"])
     # Reversed as nibabel does. An unknown position is left as stored, and placed as HFS would be.
     flips = {"H": (0, 1, 2), "F": (0, 1), "": ()}[(facts.position or "")[:1]]
-    if facts.position != "HFS":
+    if facts.position is None:
+        warn(
+            f"{path.name} states no position. It is placed as head first, supine: check its sides."
+        )
+    elif facts.position != "HFS":
         warn(f"Left and right are unverified in {path.name}, which is not head first, supine.")
 
     def read(index: int) -> np.ndarray:
