@@ -43,11 +43,38 @@ def test_lists_flags_and_further_arguments(study):
 
 @pytest.mark.parametrize(
     "cell",
-    ["first", "FIRST", "@first", "first.nii.gz", "first/first.nii.gz", "out/first/first.nii.gz"],
+    [
+        "first",
+        "FIRST",
+        "@first",
+        "first.nii.gz",
+        "first/first.nii.gz",
+        "out/first/first.nii.gz",
+        "../étude 1/out/first",
+        "OUT_DIR/first/first.nii.gz",
+    ],
 )
 def test_a_cell_may_name_an_earlier_rows_output(study, cell):
     first, second = tasks_of(study, f"id,command,input\nfirst,convert,scan.nii.gz\nb,info,{cell}")
     assert (second.inputs, second.needs) == (first.outputs, ["first"])
+
+
+def test_an_id_that_is_also_a_file_is_not_guessed_and_a_missing_file_is_no_id(study):
+    cells = ["labels.nii.gz", "@labels.nii.gz", "./labels.nii.gz", "raw/labels.nii.gz"]
+    rows = "".join(f"r{n},info,{cell}\n" for n, cell in enumerate(cells))
+    text = f"id,command,input\nlabels.nii.gz,convert,scan.nii.gz\n{rows}"
+    first, both, result, own, missing = tasks_of(study, text)
+    assert "Write @labels.nii.gz for the row's result, or ./labels.nii.gz" in both.fault
+    assert (result.inputs, own.inputs) == (first.outputs, [study / "labels.nii.gz"])
+    assert "does not exist" in missing.fault
+
+
+def test_options_after_the_command_and_a_column_filled_down_the_sheet(study, heard):
+    rows = "a,tnv --non-negative --smoothing 2,scan.nii.gz,4\nb,organs-curves --labels=a,a,4"
+    sharpen, curves = tasks_of(study, f"id,command,input,fwhm\n{rows}")
+    assert {"--fwhm=4", "--non-negative", "--smoothing=2"} <= set(sharpen.words)
+    assert (curves.command, curves.fault, curves.needs) == ("organs curves", "", ["a", "a"])
+    assert heard == ["organs curves has no option fwhm, so its rows ignore that column."]
 
 
 def test_a_file_name_that_several_rows_write_is_not_guessed(study):

@@ -1,16 +1,18 @@
 """A manifest's rows, turned into command lines and checked."""
 
+import contextlib
 import difflib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import click
 
+from PerspicaLib.commands.cohort.rows import EarlierRows, Task
 from PerspicaLib.commands.command import Command
 from PerspicaLib.commands.main import error_text, find_command
 from PerspicaLib.commands.options import FilePath, ListOption
-from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.files.paths import is_plain_name, split_ending, system_name
 from PerspicaLib.files.tables import Row, column_key, read_table
 from PerspicaLib.files.text import parse_number, spell_out_runs, split_numbers
@@ -23,53 +25,69 @@ _YES = {"1", "x", "y", "yes", "true", "on", "wahr", "ja", "vrai", "oui", "verdad
 _NO = {"0", "n", "no", "false", "off", "falsch", "nein", "faux", "non", "falso"}
 
 
-@dataclass
-class Task:
-    """One row. It can be run unless it has a `fault`."""
-
-    id: str
-    command: str
-    folder: Path
-    words: list[str] = field(default_factory=list)
-    inputs: list[Path] = field(default_factory=list)
-    outputs: list[Path] = field(default_factory=list)
-    needs: list[str] = field(default_factory=list)  # Earlier rows whose outputs it reads.
-    fault: str = ""
-
-
 def read_manifest(path: Path, out_dir: Path) -> list[Task]:
     """Every row, checked. A fault in a row is kept in its task; one in the file is raised."""
     table = read_table(path, _REQUIRED.issubset, "the columns id, command and input", lenient=True)
     if not 0 < len(table.rows) <= MAX_ROWS:
         raise PerspicaError(f"{path} has {len(table.rows)} rows. Give 1 to {MAX_ROWS}.")
     tasks: list[Task] = []
-    earlier: dict[str, Task] = {}
-    writers: dict[str, list[Task]] = {}  # By the name of the file.
+    out_dir = out_dir.resolve()
+    earlier = EarlierRows(path.absolute().parent, out_dir)
     for row in table.rows:
-        row.cells.update({column: system_name(cell) for column, cell in row.cells.items()})
-        name = " ".join(row.cells["command"].lower().split()).removeprefix("perspica ")
-        task = Task(row.cells["id"], name, out_dir.resolve() / row.cells["id"])
+        _tidy(row.cells)
+    taken = _columns_taken({row.cells["command"] for row in table.rows})
+    for row in table.rows:
+        task = Task(row.cells["id"], row.cells["command"], out_dir / row.cells["id"])
         try:
             if row.fault:
                 raise PerspicaError(row.fault)
             _check_id(task, earlier)
-            _Translator(task, path.absolute().parent, earlier, writers).translate(row)
+            _Translator(task, earlier, taken).translate(row)
         except (PerspicaError, click.ClickException, OSError) as error:
             task.fault = f"{row.where}: {error_text(error)}"
         tasks.append(task)
-        earlier.setdefault(task.id.casefold(), task)
-        for output in task.outputs:
-            writers.setdefault(output.name, []).append(task)
+        earlier.add(task)
     return tasks
 
 
-def _check_id(task: Task, earlier: dict[str, Task]) -> None:
+def _tidy(cells: dict[str, str]) -> None:
+    """Spell the command as `perspica` does, and give options typed after it their columns."""
+    cells.update({column: system_name(cell) for column, cell in cells.items()})
+    name, *options = re.split(r"\s+--", cells["command"])
+    cells["command"] = " ".join(re.split(r"[\s_-]+", name.lower())).removeprefix("perspica ")
+    for option in options:
+        flag, value, *_ = *re.split(r"[\s=]+", option, maxsplit=1), "yes"
+        cells[column_key(flag)] = value
+
+
+def _parameter_names(command: Command) -> dict[str, str]:
+    """The name of the parameter that each column is for."""
+    names = {
+        column_key(spelling): str(param.name)
+        for param in command.params
+        for spelling in (str(param.name), *param.opts)
+    }
+    for column, fits in (("input", _is_input_argument), ("output", _is_needed_output)):
+        if first := next(filter(fits, command.params), None):
+            names[column] = str(first.name)
+    return names
+
+
+def _columns_taken(commands: set[str]) -> set[str]:
+    taken: set[str] = set()
+    for name in commands:
+        with contextlib.suppress(PerspicaError):  # Its rows will say so.
+            taken.update(_parameter_names(find_command(name)))
+    return taken
+
+
+def _check_id(task: Task, earlier: EarlierRows) -> None:
     usable = is_plain_name(task.id) and task.id.lower() not in SUMMARY_FILES
     if not usable or task.folder.is_symlink():
         raise PerspicaError(
             f"The id '{task.id}' cannot name a folder of its own. Use letters, digits, - and _."
         )
-    if task.id.casefold() in earlier:
+    if earlier.named(task.id):
         raise PerspicaError(f"The id '{task.id}' is used by an earlier row. Give each its own.")
 
 
@@ -78,9 +96,8 @@ class _Translator:
     """Fills in a task from its row's cells."""
 
     task: Task
-    base: Path
-    earlier: dict[str, Task]
-    writers: dict[str, list[Task]]
+    earlier: EarlierRows
+    taken: set[str]  # The columns that any command of the manifest takes.
 
     def translate(self, row: Row) -> None:
         command = find_command(self.task.command)
@@ -104,17 +121,13 @@ class _Translator:
 
     def _cells(self, command: Command, row: Row) -> dict[str, str]:
         """The row's filled cells, by the name of the parameter that each is for."""
-        names = {
-            column_key(spelling): str(param.name)
-            for param in command.params
-            for spelling in (str(param.name), *param.opts)
-        }
-        for column, fits in (("input", _is_input_argument), ("output", _is_needed_output)):
-            if first := next(filter(fits, command.params), None):
-                names[column] = str(first.name)
+        names = _parameter_names(command)
         cells = {}
         for column, cell in row.cells.items():
             if not cell or column in ("id", "command") or _FREE_COLUMNS.fullmatch(column):
+                continue
+            if column not in names and column in self.taken:  # Filled down the whole sheet.
+                warn(f"{self.task.command} has no option {column}, so its rows ignore that column.")
                 continue
             if column not in names:
                 close = difflib.get_close_matches(column, names, 1)
@@ -165,45 +178,10 @@ class _Translator:
         return [str(self.task.folder / name)]
 
     def _input(self, cell: str) -> str:
-        path = self.base / cell
-        if not path.exists():
-            path = self.base / cell.replace("\\", "/")
-        source, name = self._earlier_row(cell.replace("\\", "/"), path)
-        if source:
-            path = self._output_of(source, name)
-            self.task.needs.append(source.id)
-        elif not path.exists():
-            raise PerspicaError(f"{path} does not exist, and no earlier row has the id '{cell}'.")
+        path, source = self.earlier.resolve(cell)
         self.task.inputs.append(path)
+        self.task.needs += [source.id] if source else []
         return str(path)
-
-    def _earlier_row(self, cell: str, path: Path) -> tuple[Task | None, str]:
-        """The row that "ID", "@ID", "ID/FILE", "FILE" or a path into its folder names, and FILE."""
-        folder = path.resolve().parent
-        if folder.parent == self.task.folder.parent and folder.name.casefold() in self.earlier:
-            return self.earlier[folder.name.casefold()], path.name
-        key, _, name = cell.removeprefix("@").partition("/")
-        source = self.earlier.get(key.casefold())
-        # A file of the user's wins over an id, but not the row's own folder of results.
-        own_folder = source and path.resolve() == source.folder
-        theirs = path.exists() and not own_folder and not cell.startswith("@")
-        if theirs:
-            return None, ""
-        if source or cell not in self.writers:
-            return source, name
-        first, *others = self.writers[cell]
-        if others:
-            raise PerspicaError(f"Several rows write {cell}. Name one, as in {first.id}/{cell}.")
-        return first, cell
-
-    def _output_of(self, source: Task, name: str) -> Path:
-        if source.fault:
-            raise PerspicaError(f"It needs the result of row '{source.id}', which has a fault.")
-        for output in source.outputs:
-            if name in ("", output.name):
-                return output
-        written = ", ".join(output.name for output in source.outputs) or "no file"
-        raise PerspicaError(f"Row '{source.id}' writes {written}. Name one of its outputs.")
 
 
 def _is_needed_output(param: click.Parameter) -> bool:

@@ -6,7 +6,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from PerspicaLib.commands.cluster import Cluster
-from PerspicaLib.commands.cohort.manifest import Task
+from PerspicaLib.commands.cohort.rows import Task
 from PerspicaLib.commands.cohort.state import Result, Stamps, earlier_result
 from PerspicaLib.commands.cohort.worker import DIED, Order, run_row
 from PerspicaLib.commands.main import error_text

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from PerspicaLib import __version__
-from PerspicaLib.commands.cohort.manifest import Task
+from PerspicaLib.commands.cohort.rows import Task
 from PerspicaLib.core.record import plain
 from PerspicaLib.files.paths import split_ending, write_text
 

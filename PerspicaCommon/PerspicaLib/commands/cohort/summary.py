@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from PerspicaLib.commands.cohort.manifest import Task
+from PerspicaLib.commands.cohort.rows import Task
 from PerspicaLib.commands.cohort.state import Result
 from PerspicaLib.commands.cohort.thumbnail import THUMBNAIL_FILE
 from PerspicaLib.commands.report import Picture, Section, write_report

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import PIL.Image
 
-from PerspicaLib.commands.cohort.manifest import Task
+from PerspicaLib.commands.cohort.rows import Task
 from PerspicaLib.core.errors import PerspicaError, collect_warnings
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.volume import Image, Volume

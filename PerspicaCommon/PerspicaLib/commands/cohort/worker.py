@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from PerspicaLib.commands.cohort.manifest import Task
+from PerspicaLib.commands.cohort.rows import Task
 from PerspicaLib.commands.cohort.state import STATE_FILE, Result, save_state
 from PerspicaLib.commands.cohort.thumbnail import write_thumbnail
 from PerspicaLib.commands.main import MENDABLE, error_text, find_command
