@@ -35,6 +35,14 @@ def main(host):
     return section
 
 
+def test_adding_a_lens_brings_back_a_3d_view(host):
+    host.show_views((700, 200))
+    set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutThreeOverThreeView)
+    field(cone())
+    host.click(open_panel(host).ui.add)
+    assert slicer.app.layoutManager().layout == slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView
+
+
 def test_one_button_turns_rendering_on_and_another_undoes_it(host):
     main = open_panel(host)
     assert (main.ui.add.enabled, host.status("reason")) == (False, "Choose a volume.")

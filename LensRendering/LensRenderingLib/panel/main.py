@@ -12,7 +12,7 @@ from LensRenderingLib.logic.rendering import is_rendered
 from LensRenderingLib.panel.lens import LensEditor
 from LensRenderingLib.panel.outside import OutsideEditor
 from PerspicaLib.logic.scene import nodes_of
-from PerspicaLib.logic.views import centre_three_d_views
+from PerspicaLib.logic.views import centre_three_d_views, show_three_d_view
 from PerspicaLib.panel.section import Section
 from PerspicaLib.panel.status import show_text
 
@@ -83,6 +83,7 @@ class Main(Section):
     def _add(self) -> None:
         was_rendered = is_rendered(self.volume.node)
         self._chosen.node = self.logic.add_lens(self.volume.node)
+        show_three_d_view()
         if not was_rendered:
             centre_three_d_views()
 

@@ -63,6 +63,13 @@ def set_layout(arrangement: int) -> None:
         layout.SetViewArrangement(arrangement)
 
 
+def show_three_d_view() -> None:
+    """Change to four views, unless the layout has a 3D view already."""
+    layout = _layout_node()
+    if layout and "vtkMRMLViewNode" not in (layout.GetCurrentLayoutDescription() or ""):
+        layout.SetViewArrangement(layout.SlicerLayoutFourUpView)
+
+
 def jump_slices(position: Iterable[float]) -> None:
     """Move every slice view through a point in world coordinates."""
     for node in nodes_of("vtkMRMLSliceNode"):
