@@ -223,9 +223,8 @@ def _doubt_weight(image: Image) -> None:
 def _doubt_half_life(facts: ScanFacts) -> None:
     isotope, stated = ISOTOPES.get(facts.radionuclide or ""), facts.half_life_s
     if isotope and stated and not math.isclose(stated, isotope.half_life_s, rel_tol=0.02):
-        warn(
-            f"A half-life of {stated:g} s is used, but {isotope.name} has {isotope.half_life_s:g} s."
-        )
+        known = isotope.half_life_s
+        warn(f"A half-life of {stated:g} s is used, but {isotope.name} has {known:g} s.")
 
 
 def _refusal(image: Image, target: str, missing: list[str]) -> str:

@@ -54,6 +54,7 @@ Part = TypeVar("Part", bound="Section")
 @dataclass(frozen=True)
 class _Action:
     button: Any
+    label: Any  # For the reason why the button is disabled.
     blocker: Callable[[], Any] | None
     while_busy: bool
 
@@ -149,7 +150,10 @@ class Section:
         A `PerspicaError` from `blocker` is a reason too, and so, for an action with a blocker, is
         an invalid setting. The reason shows in the label `<button>_reason`, or the status box.
         """
-        self._actions.append(_Action(button, blocker, while_busy))
+        label = getattr(self.ui, f"{button.objectName}_reason", None)
+        if label:
+            label.styleSheet = "font-style: italic"
+        self._actions.append(_Action(button, label, blocker, while_busy))
         self.on(button, "clicked()", handler)
 
     def on(self, widget: Any, signal: str, handler: Callable[[], object]) -> None:
@@ -256,8 +260,8 @@ class Section:
         for action in self._actions:
             reason = self._reason(action)
             action.button.enabled = not reason and (action.while_busy or not self.panel.busy)
-            if label := getattr(self.ui, f"{action.button.objectName}_reason", None):
-                show_text(label, reason)
+            if action.label:
+                show_text(action.label, reason)
             elif reason and action.button.isVisibleTo(self.widget):
                 unplaced.append(reason)
         self.status.show_reason(unplaced[0] if unplaced else "")
