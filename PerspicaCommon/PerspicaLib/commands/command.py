@@ -80,7 +80,7 @@ class Command(click.Command):
                     outcome = self.execute(ctx, progress)
             finally:
                 for text in heard:
-                    click.echo(f"Warning: {text}", err=True)
+                    show_warning(text)
         if ctx.params["as_json"]:
             click.echo(json.dumps(plain({**outcome.facts, "warnings": heard})))
         else:
@@ -109,6 +109,15 @@ def command(
 ) -> Callable[[Callable[..., Outcome]], Command]:
     """Make a function a command. Settings named in `omit` get no option and keep their default."""
     return click.command(name, cls=Command, groups=groups, omit=omit)
+
+
+def show_warning(text: str) -> None:
+    """Print it now, unless this run of a command already has."""
+    context = click.get_current_context(silent=True)
+    shown = context.meta.setdefault("perspica.warnings", set()) if context else set()
+    if text not in shown:
+        shown.add(text)
+        click.echo(f"Warning: {text}", err=True)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from PerspicaLib.commands.command import show_warning
 from PerspicaLib.core.errors import PerspicaError, warn
 from TrackedUSLib.core.live.settings import LOOPBACK, SourceSettings
 
@@ -80,5 +81,5 @@ class Teller:
         for text in notes:
             if text not in self._told and len(self._told) < self._LIMIT:
                 self._told.add(text)
-                click.echo(f"Warning: {text}", err=True)
+                show_warning(text)
                 warn(text)
