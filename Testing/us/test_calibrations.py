@@ -127,7 +127,33 @@ def test_the_lag_has_plus_sign(lag, heard):
     assert not heard
 
 
+def test_the_lag_ignores_spikes_and_poses_outside_the_video(heard):
+    def moved(frame, shift, later=0):
+        probe = Pose(pose(shift=shift) @ frame.poses["ProbeToTracker"].matrix)
+        poses = {**frame.poses, "ProbeToTracker": probe}
+        return frame.replace(poses=poses, timestamp=frame.timestamp + later)
+
+    tank = truth.tank_recording(0.083)
+    tracker = list(tank.headers)
+    for n in (20, 21, 55):
+        tracker[n] = moved(tracker[n], (200, -90, 40))
+    tracker += [moved(frame, (9 * n, 0, 5 * n), 7) for n, frame in enumerate(tank.headers)]
+    result = calibrate_temporal(tank, tracker, TransformRepository(), TemporalSettings())
+    assert (result.lag_s, heard) == (pytest.approx(0.083, abs=0.002), [])
+
+
 TIMES = np.arange(0, 10, 0.05)
+
+
+def test_a_lag_out_of_range_does_not_pass_for_its_opposite_phase(heard):
+    def lag_of(wave):
+        tracker = Signal(TIMES + 0.8, 20 * wave(TIMES))
+        return align(Signal(TIMES, 50 * wave(TIMES)), tracker, TemporalSettings()).lag_s
+
+    with pytest.raises(PerspicaError, match=r"about 0\.80 s fits best\. Raise Max lag"):
+        lag_of(lambda t: np.sin(np.pi * t) + 0.2 * np.sin(1.1 * t))
+    assert lag_of(lambda t: np.sin(np.pi * t)) == pytest.approx(-0.2)
+    assert "a lag of 0.800 s fits too" in heard[0]
 
 
 def motion(times):

@@ -113,6 +113,20 @@ def test_a_whole_calibration_and_a_volume_by_it(perspica, files, tmp_path):
     assert ball_errors(read_image(tmp_path / "v.mha"))["lesion"].centre_mm < 0.3
 
 
+def test_one_recordings_lag_counts_once_and_anothers_is_added(perspica, tmp_path):
+    config = tmp_path / "set.xml"
+    config.write_text(
+        '<PlusConfiguration><DataCollection><Device Id="T" LocalTimeOffsetSec="0.5" />'
+        "</DataCollection></PlusConfiguration>"
+    )
+    words = ["us", "calibrate", "temporal", tmp_path / "a.mha", "--config", config, "--update"]
+    for lag, offset, repeated in [(0.1, 0.4, False), (0.1, 0.4, True), (-0.03, 0.43, False)]:
+        write_sequence(tmp_path / "a.mha", session.tank_recording(lag), compress=False)
+        found = perspica(*words, "--tracker-device", "T", "--json").json
+        stored = float(read_device_set(config).devices[0].get("LocalTimeOffsetSec"))
+        assert (stored, bool(found["warnings"])) == (pytest.approx(offset, abs=0.003), repeated)
+
+
 def test_trim_export_import_and_info(perspica, tmp_path):
     recording = awkward_recording()
     write_sequence(tmp_path / "a.mha", recording)

@@ -11,11 +11,14 @@ from TrackedUSLib.core.calibration.dots import find_dots
 from TrackedUSLib.core.calibration.images import clip_window
 from TrackedUSLib.core.calibration.lines import find_line
 from TrackedUSLib.core.calibration.patterns import label_dots
+from TrackedUSLib.core.calibration.probe import calibrate_probe
+from TrackedUSLib.core.calibration.sightings import stored_wires
 from TrackedUSLib.core.calibration.wires import WireModel
 from TrackedUSLib.files.device_set import read_device_set
 from TrackedUSLib.files.device_settings import probe_settings
 from TrackedUSLib.files.sequence_reader import read_sequence
 from TrackedUSLib.files.sequence_writer import write_sequence
+from TrackedUSLib.files.wire_points import read_wire_points
 
 pytestmark = pytest.mark.usefixtures("heard")
 CORNERS = [(0, 0, 0), (820, 0, 0), (0, 616, 0), (820, 616, 0)]
@@ -56,6 +59,36 @@ def test_a_mirrored_real_recording_is_recognised(data, perspica, tmp_path):
     assert found["error"]["best95_mean_mm"] < case["expected"]["ValidationMeanMm"]
 
 
+@pytest.mark.parametrize(
+    ("source", "frames", "text"),
+    [
+        (0, [20] * 12, "hardly move"),
+        (0, range(150, 165), "hardly move"),
+        (1, range(0, 103, 3), "instead of 90"),
+    ],
+)
+def test_a_probe_that_moved_too_little_gives_a_warning(
+    source, frames, text, data, perspica, tmp_path
+):
+    case = case_named("probe-fcal1.2")
+    kept = {n: f for n, f in enumerate(read_sequence(case["inputs"][source])) if n in frames}
+    write_sequence(tmp_path / "a.mha", [kept[n] for n in frames if n in kept], compress=False)
+    found = calibrate(perspica, "probe", case, tmp_path / "a.mha")
+    assert apart(found["ImageToProbe"], case["expected"]["ImageToProbe"], CORNERS)[0] > 3
+    assert text in found["warnings"][0]
+
+
+def test_dots_in_a_narrow_band_leave_the_corners_uncertain(data, heard):
+    case = case_named("probe-IPEI")
+    device_set = read_device_set(case["config"])
+    settings, model = probe_settings(device_set), WireModel.of(device_set.phantom())
+    validation = read_wire_points(case["inputs"][0])[1]
+    seen = stored_wires(*validation, device_set.transforms(), model, settings)
+    found = calibrate_probe(seen, model, settings).matrix
+    assert apart(found, case["expected"]["ImageToProbe"], CORNERS)[0] > 5
+    assert "corners are uncertain" in heard[-1]
+
+
 @each_case("wire_segmentation")
 def test_wire_dots(case):
     device_set = read_device_set(case["config"])
@@ -87,6 +120,7 @@ def test_tank_bottom(case):
 def test_lag(case, perspica):
     found, expected = calibrate(perspica, "temporal", case, *case["inputs"]), case["expected"]
     assert found["tracker_lag_s"] == pytest.approx(expected["TrackerLagSec"], abs=0.005)
+    assert found["warnings"] == []
     # PLUS's error is the root of the sum of squares. Ours may be smaller, but not larger.
     assert found["rms_after_mm"] * found["frames_used"] ** 0.5 < expected["CalibrationError"] + 1
     assert found["max_after_mm"] < expected["MaxCalibrationError"] + 1

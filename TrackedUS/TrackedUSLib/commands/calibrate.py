@@ -159,7 +159,9 @@ def temporal(
     record = Record("us calibrate temporal", inputs, settings, result.facts())
     stored = _store(
         target,
-        lambda: with_tracker_lag(setup.device_set, result.lag_s, settings.tracker_device),
+        lambda: with_tracker_lag(
+            setup.device_set, result.lag_s, settings.tracker_device, result.fingerprint
+        ),
         record,
     )
     if plot:

@@ -4,6 +4,7 @@ import datetime
 import functools
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -150,8 +151,8 @@ class DeviceSet:
         edited.transforms()  # Refuses a loop.
         return edited
 
-    def with_attribute(self, element: Element, name: str, value: str) -> "DeviceSet":
-        return self._with_text(with_attributes(self.text, element, {name: value}))
+    def with_attributes(self, element: Element, changes: Mapping[str, str]) -> "DeviceSet":
+        return self._with_text(with_attributes(self.text, element, changes))
 
     def _with_text(self, text: str) -> "DeviceSet":
         return replace(self, text=text)

@@ -77,6 +77,7 @@ _LANDMARKS = {
 }
 _TEMPORAL = {**_CLIP, "SamplingResolutionSec": "resolution", "MaximumMovingLagSec": "max_lag"}
 _WORDS = {"nearest_neighbor": "nearest", "importance_mask": "importance", "opencl": "partial"}
+_LAG, _LAG_SOURCE = "PerspicaLagSec", "PerspicaLagSource"
 _FLAGS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 _FILLERS = {
     "STICK": ("stick", "StickLengthLimit", "NumberOfSticksToUse"),
@@ -178,8 +179,25 @@ def temporal_settings(device_set: DeviceSet) -> TemporalSettings:
     return _built(device_set, TemporalSettings, values)
 
 
-def with_tracker_lag(device_set: DeviceSet, lag_s: float, device_id: str = "") -> DeviceSet:
-    """Subtract a lag from the LocalTimeOffsetSec of a device, by default the one with tools."""
+def with_tracker_lag(
+    device_set: DeviceSet, lag_s: float, device_id: str = "", fingerprint: str = ""
+) -> DeviceSet:
+    """Subtract a lag from the LocalTimeOffsetSec of a device, by default the one with tools.
+
+    It replaces the last lag if that came from the recordings with this `fingerprint`.
+    """
+    tracker = _tracker(device_set, device_id)
+    offset = _number(device_set, tracker, "LocalTimeOffsetSec", 0)
+    if fingerprint and tracker.get(_LAG_SOURCE) == fingerprint:
+        offset += _number(device_set, tracker, _LAG, 0)
+        warn(f"{device_set.name} already had a lag from this recording, which is now replaced.")
+    changes = {"LocalTimeOffsetSec": f"{offset - lag_s:.6f}"}
+    if fingerprint:
+        changes |= {_LAG: f"{lag_s:.6f}", _LAG_SOURCE: fingerprint}
+    return device_set.with_attributes(tracker, changes)
+
+
+def _tracker(device_set: DeviceSet, device_id: str) -> Element:
     found = [
         device
         for device in device_set.devices
@@ -191,8 +209,7 @@ def with_tracker_lag(device_set: DeviceSet, lag_s: float, device_id: str = "") -
             f"{device_set.name} does not show which device is the tracker. Give one of its "
             f"devices as Tracker device: {ids}."
         )
-    offset = _number(device_set, found[0], "LocalTimeOffsetSec", 0) - lag_s
-    return device_set.with_attribute(found[0], "LocalTimeOffsetSec", f"{offset:.6f}")
+    return found[0]
 
 
 def _has_tools(device: Element) -> bool:

@@ -141,9 +141,8 @@ def keep_calibration(result: Any, device_set: Any) -> None:
     elif is_kept(result, device_set):
         raise PerspicaError("This lag is already in the Device Set, and must not count twice.")
     else:
-        contents = with_tracker_lag(
-            contents, facts["tracker_lag_s"], record["settings"]["tracker_device"]
-        )
+        device, fingerprint = record["settings"]["tracker_device"], facts.get("fingerprint", "")
+        contents = with_tracker_lag(contents, facts["tracker_lag_s"], device, fingerprint)
     device_set.SetText(contents.text)
     result.SetNodeReferenceID(_KEPT_ROLE, device_set.GetID())
 

@@ -23,6 +23,11 @@ MIN_FRAMES = 10
 _DOUBTFUL_MM = 2.5
 _WRONG_MM = 10.0
 _NARROW_MM = 1.0
+_STILL_MM = 2.0
+_SKEW_DEGREES = 2.0
+_UNSTABLE_MM = 5.0
+_PARTS = 5
+_MOVE = "Move the probe so that the dots visit the whole image."
 _SCALE_DOUBT = 0.15
 # The order of patterns and of wires that each kind of mirroring gives.
 _MIRRORINGS = {
@@ -51,11 +56,10 @@ class ProbeCalibration:
         return np.linalg.norm(self.matrix[:3, :2], axis=0)
 
     def facts(self) -> dict[str, Any]:
-        across, down = (self.matrix[:3, :2] / self.pixel_size).T
         return {
             self.name: self.matrix,
             "mm_per_pixel": self.pixel_size,
-            "axes_angle_degrees": float(np.degrees(np.arccos(across @ down))),
+            "axes_angle_degrees": _axes_angle(self.matrix),
             "mirrored": self.mirrored or None,
             "frames_used": len(self.sightings.frames),
             "frames_missed": {miss.name.lower(): n for miss, n in self.sightings.misses.items()},
@@ -95,6 +99,7 @@ def calibrate_probe(
     sightings = sightings.relabelled(*_MIRRORINGS[mirrored])
     validation = validation and validation.relabelled(*_MIRRORINGS[mirrored])
     matrix, outliers = _linear_fit(sightings, model)
+    doubt = _doubt_of_coverage(matrix, sightings, model, settings)
     if settings.method != "none" or settings.pixel_size:
         clean = ~outliers.any(1)
         matrix = _refit(matrix, sightings.only(clean | (clean.sum() < 3)), model, settings)
@@ -109,6 +114,8 @@ def calibrate_probe(
         mirrored,
     )
     _check_result(result, settings)
+    if doubt:
+        warn(f"{doubt}, so the result may be far more wrong than its error says. {_MOVE}")
     return result
 
 
@@ -192,11 +199,39 @@ def _mirroring(sightings: Sightings, model: WireModel) -> str:
 def _check_spread(sightings: Sightings, settings: ProbeSettings) -> None:
     pixels = sightings.dots[:, :, 1].reshape(-1, 2)
     spread = principal_spreads(pixels)[1] * settings.approximate_spacing
-    advice = "Move the probe so that the dots visit the whole image."
     if spread < _NARROW_MM / 10:
-        raise PerspicaError(f"The middle wires' dots all lie on one line. {advice}")
+        raise PerspicaError(f"The middle wires' dots all lie on one line. {_MOVE}")
     if spread < _NARROW_MM:
-        warn(f"The middle wires' dots lie nearly on one line, so the result is uncertain. {advice}")
+        warn(f"The middle wires' dots lie nearly on one line, so the result is uncertain. {_MOVE}")
+
+
+def _doubt_of_coverage(
+    linear: np.ndarray, sightings: Sightings, model: WireModel, settings: ProbeSettings
+) -> str:
+    """Three patterns fit any one frame exactly, so a small error proves nothing by itself."""
+    middles = sightings.dots[:, :, 1] * settings.approximate_spacing
+    travel = principal_spreads((middles - middles.mean(0)).reshape(-1, 2))[0]
+    if travel < _STILL_MM:
+        return f"The dots hardly move from frame to frame (SD {travel:.1f} mm)"
+    if abs((angle := _axes_angle(linear)) - 90) > _SKEW_DEGREES:
+        return f"The image's axes fit best at {angle:.1f} degrees instead of 90"
+    if (shift := _corner_uncertainty(sightings, model)) > _UNSTABLE_MM:
+        return f"The image's corners are uncertain by {shift:.0f} mm"
+    return ""
+
+
+def _axes_angle(matrix: np.ndarray) -> float:
+    across, down = (matrix[:3, :2] / np.linalg.norm(matrix[:3, :2], axis=0)).T
+    return float(np.degrees(np.arccos(np.clip(across @ down, -1, 1))))
+
+
+def _corner_uncertainty(sightings: Sightings, model: WireModel) -> float:
+    """The jackknife's standard error, over stretches of frames since neighbours err alike."""
+    right, bottom = sightings.dots.reshape(-1, 2).max(0)
+    corners = np.array([(x, y, 0, 1) for x in (0, right) for y in (0, bottom)]).T
+    parts = np.arange(len(sightings.frames)) * _PARTS // len(sightings.frames)
+    places = [_linear_fit(sightings.only(parts != n), model)[0] @ corners for n in range(_PARTS)]
+    return float(np.sqrt((_PARTS - 1) * np.var(places, axis=0).sum(0)).max())
 
 
 def _check_result(result: ProbeCalibration, settings: ProbeSettings) -> None:

@@ -4,11 +4,13 @@ The probe is moved up and down over a flat reflector. The reflector's depth in t
 probe's position then follow one curve: video(t) = tracker(t + lag), as PLUS has it.
 """
 
+import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.progress import SILENT, Progress
@@ -25,6 +27,14 @@ MIN_SWING_PIXELS = 30
 _MIN_SAMPLES = 10
 _MIN_CORRELATION = 0.7
 _GOOD_CORRELATION = 0.9
+_RIVAL_MISFIT = 1.5
+_EQUAL_MISFIT = 1e-4
+_SAME_PEAK_S = 0.1
+_SPIKE_WINDOW = 7
+_SPIKE_STEPS = 4
+_LEAST_SPIKE_MM = 1.0
+_BEYOND_S = 2.0  # How far past Max lag a rival is looked for.
+_BEYOND_STEP_S = 0.005
 
 
 class Signal(NamedTuple):
@@ -37,12 +47,16 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TemporalCalibration:
-    """Both signals are in mm of the probe's motion, on their own clocks."""
+    """Both signals are in mm of the probe's motion, on their own clocks.
+
+    `fingerprint` tells the recordings from any others, whatever the settings.
+    """
 
     lag_s: float
     video: Signal
     tracker: Signal
     correlation: float
+    fingerprint: str = ""
 
     def misfit_mm(self, lag_s: float) -> np.ndarray:
         return self.video.values - self.tracker.at(self.video.times + lag_s)
@@ -63,6 +77,7 @@ class TemporalCalibration:
             "rms_after_mm": _rms(self.misfit_mm(self.lag_s)),
             "max_after_mm": float(abs(self.misfit_mm(self.lag_s)).max()),
             "frames_used": len(self.video.times),
+            "fingerprint": self.fingerprint,
         }
 
     def summary(self) -> str:
@@ -87,8 +102,10 @@ def calibrate_temporal(
     images.require_images("The video of a temporal calibration")
     for recording in (images, poses):
         require_timestamps(recording)
-    motion = tracker_signal(poses, transforms, settings)
-    return align(video_signal(images, settings, progress), motion, settings)
+    span = np.nanmin(images.timestamps), np.nanmax(images.timestamps)
+    motion = tracker_signal(poses, transforms, settings, span)
+    result = align(video_signal(images, settings, progress), motion, settings)
+    return replace(result, fingerprint=_fingerprint(images, poses))
 
 
 def video_signal(recording: Recording, settings: TemporalSettings, progress: Progress) -> Signal:
@@ -109,18 +126,30 @@ def video_signal(recording: Recording, settings: TemporalSettings, progress: Pro
 
 
 def tracker_signal(
-    recording: Recording, transforms: TransformRepository, settings: TemporalSettings
+    recording: Recording,
+    transforms: TransformRepository,
+    settings: TemporalSettings,
+    span: tuple[float, float],
 ) -> Signal:
-    """The probe's position in mm along its main direction of motion."""
+    """The probe's position in mm along its main direction of motion during the video's `span`."""
+    times = recording.timestamps
+    first, last = span[0] - settings.max_lag, span[1] + settings.max_lag
+    during = (times >= first) & (times <= last)
+    if during.sum() >= _MIN_SAMPLES:  # Or else `align` says how the two clocks lie.
+        # The neighbours on either side are needed to interpolate.
+        first = max(times[times <= first], default=first)
+        last = min(times[times >= last], default=last)
+        recording = recording.select((times >= first) & (times <= last))
     reference = still_frame(recording, settings.probe_frame, settings.reference_frame)
     track = track_of(recording, transforms, settings.probe_frame, reference)
     usable = track.valid & np.isfinite(track.times)
     if usable.sum() < _MIN_SAMPLES:
         raise PerspicaError(f"{recording.name} has too few valid {track.name}. Record for longer.")
-    positions = track.matrices[usable, :3, 3]
-    positions -= positions.mean(0)
+    times, positions = _in_time_order(track.times[usable], track.matrices[usable, :3, 3])
+    steady = ~_spikes(positions)
+    times, positions = times[steady], positions[steady] - positions[steady].mean(0)
     direction = np.linalg.eigh(positions.T @ positions)[1][:, -1]
-    return _in_time_order(track.times[usable], positions @ direction)
+    return Signal(times, positions @ direction)
 
 
 def align(video: Signal, tracker: Signal, settings: TemporalSettings) -> TemporalCalibration:
@@ -140,6 +169,7 @@ def align(video: Signal, tracker: Signal, settings: TemporalSettings) -> Tempora
         )
     if best in (0, len(lags) - 1):
         raise PerspicaError(f"The lag is {settings.max_lag:g} s or more. Raise Max lag.")
+    _check_beyond(video, tracker, lag, settings.max_lag)
     if correlation < _GOOD_CORRELATION:
         warn(f"The signals agree poorly (correlation {correlation:.2f}), so the lag is uncertain.")
     moved, sign = tracker.at(video.times + lag), np.sign(correlations[best])
@@ -150,6 +180,19 @@ def align(video: Signal, tracker: Signal, settings: TemporalSettings) -> Tempora
 def _in_time_order(times: np.ndarray, values: np.ndarray) -> Signal:
     order = np.argsort(times, kind="stable")
     return Signal(times[order], values[order])
+
+
+def _spikes(positions: np.ndarray) -> np.ndarray:
+    """Which positions lie several usual steps from the median of their neighbours."""
+    step = np.percentile(np.linalg.norm(np.diff(positions, axis=0), axis=1), 75)
+    median = median_filter(positions, (_SPIKE_WINDOW, 1), mode="mirror")
+    return np.linalg.norm(positions - median, axis=1) > max(_SPIKE_STEPS * step, _LEAST_SPIKE_MM)
+
+
+def _fingerprint(video: Recording, tracker: Recording) -> str:
+    places = [h.poses[name].matrix[:3, 3] for h in tracker.headers for name in sorted(h.poses)]
+    numbers = np.concatenate([video.timestamps, tracker.timestamps, *places])
+    return f"{zlib.crc32(np.nan_to_num(numbers).astype('<f4').tobytes()):08x}"
 
 
 def _covered(video: Signal, tracker: Signal, max_lag: float) -> Signal:
@@ -189,16 +232,41 @@ def _best_peak(lags: np.ndarray, correlations: np.ndarray) -> int:
     misfit = 1 - abs(correlations)
     padded = np.pad(misfit, 1, constant_values=np.inf)
     peaks = np.flatnonzero((misfit <= padded[:-2]) & (misfit < padded[2:]))
-    peaks = peaks[misfit[peaks] <= 1.5 * misfit.min() + 1e-4]
+    peaks = peaks[misfit[peaks] <= _RIVAL_MISFIT * misfit.min() + _EQUAL_MISFIT]
     # Noise splits one peak into several, a few steps apart.
-    groups = np.split(peaks, np.flatnonzero(np.diff(lags[peaks]) > 0.1) + 1)
+    groups = np.split(peaks, np.flatnonzero(np.diff(lags[peaks]) > _SAME_PEAK_S) + 1)
     rivals = sorted((int(g[misfit[g].argmin()]) for g in groups), key=lambda n: abs(lags[n]))
     if len(rivals) > 1:
-        warn(
-            f"The motion is so regular that a lag of {lags[rivals[1]]:.3f} s fits too. Vary its "
-            "pace to be sure."
-        )
+        _warn_of_rival(lags[rivals[1]])
     return rivals[0]
+
+
+def _check_beyond(video: Signal, tracker: Signal, lag: float, max_lag: float) -> None:
+    """Half a period from a lag that is out of range, the mirrored motion fits nearly as well."""
+    beyond = np.arange(max_lag + _BEYOND_STEP_S, max_lag + _BEYOND_S, _BEYOND_STEP_S)
+    lags = np.r_[-beyond[::-1], beyond]
+    misfits = np.full((len(lags), 2), np.inf)
+    for row, other in zip(misfits, lags, strict=True):
+        times = video.times + other
+        shared = (times >= tracker.times[0]) & (times <= tracker.times[-1])
+        depth = video.values[shared]
+        if shared.mean() >= 0.5 and depth.std():
+            depth = (depth - depth.mean()) / depth.std()
+            # Both lags are judged on the same frames.
+            moved = (tracker.at(video.times[shared] + tried) for tried in (other, lag))
+            row[:] = [1 - abs(_correlation(depth, values)) + _EQUAL_MISFIT for values in moved]
+    theirs, ours = misfits.T
+    peaks = 1 + np.flatnonzero((theirs[1:-1] <= theirs[:-2]) & (theirs[1:-1] < theirs[2:]))
+    peaks = peaks[abs(lags[peaks] - lag) > _SAME_PEAK_S]
+    if len(better := peaks[theirs[peaks] < ours[peaks] / 3]):
+        other = lags[better[theirs[better].argmin()]]
+        raise PerspicaError(f"A lag of about {other:.2f} s fits best. Raise Max lag.")
+    if len(rivals := lags[peaks[theirs[peaks] <= _RIVAL_MISFIT * ours[peaks]]]):
+        _warn_of_rival(min(rivals, key=abs))
+
+
+def _warn_of_rival(lag: float) -> None:
+    warn(f"The motion is so regular that a lag of {lag:.3f} s fits too. Vary its pace to be sure.")
 
 
 def _rms(values: np.ndarray) -> float:
