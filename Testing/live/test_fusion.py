@@ -67,6 +67,42 @@ def test_poses_are_interpolated_to_the_image(tracker_source, tracker_hz):
         np.testing.assert_allclose(frame.poses[PROBE].matrix, true_pose(frame.timestamp), atol=1e-9)
 
 
+@pytest.mark.parametrize("image_first", [True, False])
+@pytest.mark.parametrize(
+    ("gap", "pause"), [(3e-4, 0.033), (0.01, 0.04), (1e-4, 1e-4), (0.012, 2e-4), (3e-4, 2)]
+)
+def test_a_pose_stamped_as_it_is_made_stays_with_its_image(image_first, gap, pause):
+    feeder, time, rng = Feeder(), 0.0, np.random.default_rng(0)
+    for n in range(20):
+        held_up = 0.03 * (n == 12)
+        steps = [feeder.image, lambda t, n=n: feeder.tool(t, x=n)]
+        for step, wait in zip(
+            steps[:: 1 if image_first else -1], (gap + held_up, pause), strict=True
+        ):
+            step(time)
+            time += wait * rng.uniform(0.7, 1.3)
+    assert feeder.statuses() == ["OK"] * 20
+    assert [frame.poses[PROBE].matrix[0, 3] for frame in feeder.frames] == list(range(20))
+
+
+def test_a_steady_offset_is_interpolated_and_a_near_pose_serves_at_the_ends():
+    feeder = Feeder()
+    for n in range(9):
+        feeder.tool(n / 10)
+        feeder.image(n / 10 + 0.02)
+    feeder.tool(0.9)
+    assert feeder.statuses() == ["OK"] * 9
+    positions = [frame.poses[PROBE].matrix[0, 3] for frame in feeder.frames]
+    assert positions == pytest.approx(np.arange(2, 90, 10))
+
+    feeder = Feeder(2)
+    feeder.tool(0.001, 1)
+    feeder.tool(0.099, 1)
+    for time in (0, 0.1, 0.11):
+        feeder.image(time)
+    assert feeder.statuses() == ["OK", "OK", "MISSING"]
+
+
 def test_an_image_waits_for_its_next_pose_but_not_for_ever():
     feeder = Feeder(2)
     feeder.tool(0.0, 1)

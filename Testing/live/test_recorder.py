@@ -6,6 +6,7 @@ import json
 import signal
 import sys
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -138,6 +139,35 @@ def test_the_command_records_a_server_that_sends_and_leaves(perspica, tmp_path, 
     assert float(header["Seq_Frame0003_Timestamp"]) == T0 + 3 / 16
     assert header["UltrasoundImageOrientation"] == "MFA"
     assert json.loads(out.with_suffix(".json").read_text())["Perspica"]["method"] == "us record"
+
+
+@pytest.mark.parametrize("ending", [".mha", ".mhd"])
+@pytest.mark.parametrize(("pixel_mm", "first"), [(0.5, "INVALID"), (1, "OK")])
+def test_an_identity_is_a_pose_only_among_1_mm_pixels(perspica, tmp_path, ending, pixel_mm, first):
+    out, scale = tmp_path / f"a{ending}", np.diag([pixel_mm, pixel_mm, 1, 1])
+    matrices = [np.eye(4), pose(1) @ scale, pose(2) @ scale]
+    data = b"".join(wire.image(picture(n), T0 + n / 16, m) for n, m in enumerate(matrices))
+    with raw_server(data) as port:
+        facts = perspica("us", "record", out, "--port", port, "--frames", 3, "--json").json
+    pixels, header = by_simpleitk(out)
+    statuses = [header[f"Seq_Frame000{n}_ImageToReferenceTransformStatus"] for n in range(3)]
+    assert statuses == [first, "OK", "OK"]
+    assert facts["poses"] == {"ImageToReference": Counter(statuses)}
+    np.testing.assert_array_equal(
+        [matrix_in(header, n, "ImageToReference") for n in range(3)], matrices
+    )
+    np.testing.assert_array_equal(pixels, list(map(picture, range(3))))
+    assert len(list(tmp_path.iterdir())) == (3 if ending == ".mhd" else 2)
+
+
+def test_lost_poses_are_counted_for_each_tool(tmp_path, heard):
+    frames = list(small_recording(lost=[1, 2]))
+    frames[0] = frames[0].replace(poses={"ProbeToTracker": frames[0].poses["ProbeToTracker"]})
+    record(tmp_path / "a.mha", frames)
+    assert heard == [
+        "ProbeToTracker has no valid pose in 2 of the 6 recorded frames.",
+        "ReferenceToTracker has no valid pose in 1 of the 6 recorded frames.",
+    ]
 
 
 def test_the_command_fuses_a_second_source_and_stops_in_time(perspica, tmp_path):

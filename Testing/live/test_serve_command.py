@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from helpers import live_wire as wire
-from helpers.live_processes import listening_port, running, small_recording
+from helpers.live_processes import by_simpleitk, listening_port, running, small_recording
 from helpers.live_wire import T0, RawClient, picture, pose, raw_server
 from TrackedUSLib.core.frames import Pose, TrackedFrame
 from TrackedUSLib.core.live.server import Server
@@ -63,6 +63,23 @@ def test_once_ends_after_the_whole_replay(tmp_path):
             messages = client.take(6)
         assert process.wait(60) == 0
     assert [(m.header_version, m.matrix[0, 3]) for m in messages] == [(2, 5 + n) for n in range(6)]
+
+
+def test_rf_stays_rf_through_serve_and_record(perspica, tmp_path):
+    write_sequence(tmp_path / "a.mha", small_recording().replace(image_type="RF_REAL"))
+    with running("us", "serve", tmp_path / "a.mha", "--port", 0) as process:
+        port = listening_port(process)
+        perspica("us", "record", tmp_path / "b.mha", "--port", port, "--frames", 6)
+    (sent, _), (pixels, header) = (by_simpleitk(tmp_path / name) for name in ("a.mha", "b.mha"))
+    assert header["UltrasoundImageType"] == "RF_REAL"
+    np.testing.assert_array_equal(pixels, sent)
+
+
+def test_a_warning_is_printed_once(tmp_path):
+    config = device_set(tmp_path, 'Type="Epiphan"')
+    words = ["--simulate", "--config", config, "--port", 0, "--seconds", 0.01]
+    with running("us", "serve", *words) as process:
+        assert process.communicate(timeout=120)[1].count("Run PlusServer") == 1
 
 
 def test_addresses_in_a_file_are_only_dialled_when_asked(perspica, tmp_path):

@@ -66,13 +66,16 @@ def record(
             for name in vars(recorder.counts)
         }
         counts["dropped"] += recorder.counts.dropped
-        facts = {"frames": recorder.frames, **counts, "files": [path.name for path in paths]}
+        facts = {"frames": recorder.frames, **counts, "poses": recorder.poses}
+        facts["files"] = [path.name for path in paths]
         write_record(
             out, Record("us record", {}, {"sources": sources, **settings.as_dict()}, facts)
         )
     messages = ", ".join(f"{count} {name}" for name, count in counts.items())
     text = f"Recorded {recorder.frames} frames to {', '.join(map(str, paths))}."
-    return Outcome(f"{text}\nMessages: {messages}.", {"output": out, **facts})
+    valid = ", ".join(f"{name} {seen.get('OK', 0)}" for name, seen in recorder.poses.items())
+    text += f"\nMessages: {messages}.\nValid poses: {valid or 'none'}."
+    return Outcome(text, {"output": out, **facts})
 
 
 def _watch(receiver: "Receiver", recorder: "Recorder", stop: Stop, progress: Progress) -> None:

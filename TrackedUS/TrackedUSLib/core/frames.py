@@ -106,6 +106,14 @@ class Recording:
     def pose_names(self) -> list[str]:
         return list(dict.fromkeys(name for header in self.headers for name in header.poses))
 
+    @property
+    def best_poses(self) -> dict[str, Pose]:
+        """For each name, a valid pose if any frame has one."""
+        poses: dict[str, Pose] = {}
+        for header in self.headers:
+            poses |= {n: p for n, p in header.poses.items() if n not in poses or not poses[n].valid}
+        return poses
+
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 

@@ -76,7 +76,7 @@ class ReconstructionSettings(Settings):
     )
     image_to_probe: tuple[float, ...] | None = setting(
         None,
-        "The probe calibration, from pixels to mm, row by row. It replaces the Device Set's.",
+        "The probe calibration, from pixels to mm, row by row. It replaces any other.",
         lengths=(12, 16),
         label="ImageToProbe",
     )

@@ -49,7 +49,7 @@ def track_of(
         )
     first = recording.headers[int(valid.argmax())].poses
     for name, _ in transforms.chain(source, target, first):
-        stored = transforms.poses.get(name)
+        stored = None if name == transforms.fixed else transforms.poses.get(name)
         if stored and name in first and not np.allclose(stored.matrix, first[name].matrix, 1e-4):
             warn(f"{recording.name} holds its own {name}, which is used instead of the stored one.")
     return Track(f"{source}To{target}", matrices, valid, recording.timestamps)

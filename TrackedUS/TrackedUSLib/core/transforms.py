@@ -65,11 +65,13 @@ def with_depth_axis(matrix: np.ndarray) -> np.ndarray:
 class TransformRepository:
     """Stored transforms, such as calibrations. A frame's own poses join them for one look-up.
 
-    Names of coordinate frames match in any letter case.
+    Names of coordinate frames match in any letter case. `fixed` names a transform that the user
+    chose, if there is one.
     """
 
     def __init__(self, poses: Mapping[str, Pose] | None = None) -> None:
         self._poses: dict[str, Pose] = {}
+        self.fixed = ""
         for name, pose in (poses or {}).items():
             self.set(name, pose)
 
@@ -97,6 +99,15 @@ class TransformRepository:
         # Replaced whole, so that a look-up on another thread sees the old or the new.
         self._poses = {**others, name: pose}
 
+    def with_fixed(self, name: str, matrix: np.ndarray) -> "TransformRepository":
+        """A copy in which this transform replaces a stored way, and no frame's pose replaces it."""
+        source, target = split_name(name)
+        rival = [step for step, _ in _routes(_forest(self._poses), source).get(target.lower(), ())]
+        copy = TransformRepository({n: p for n, p in self._poses.items() if n not in rival[:1]})
+        copy.set(name, matrix)
+        copy.fixed = pose_name(name)
+        return copy
+
     def chain(
         self, source: str, target: str, poses: Mapping[str, Pose] | None = None
     ) -> tuple[Step, ...]:
@@ -114,12 +125,12 @@ class TransformRepository:
     def get(self, source: str, target: str, poses: Mapping[str, Pose] | None = None) -> Pose:
         """SourceToTarget, with the status of the first link that is not OK.
 
-        As in PLUS, a frame's pose replaces a stored transform of the same name.
+        As in PLUS, a frame's pose replaces a stored transform of the same name, unless `fixed`.
         """
         known = {**self._poses, **(poses or {})}
         matrix, status = np.eye(4), OK
         for name, inverted in self.chain(source, target, poses):
-            link = known[name]
+            link = self._poses[name] if name == self.fixed else known[name]
             if link.valid:
                 matrix = (_inverse(name, link.matrix) if inverted else link.matrix) @ matrix
             elif status == OK:

@@ -44,7 +44,7 @@ def place_recording(
 ) -> None:
     """Build the hierarchy, or update it. Nodes stay the same, so what rides on them stays too."""
     above = world_parent(browser)
-    poses = _best_poses(recording)
+    poses = recording.best_poses
     world = _world_frame(world_frame, transforms, poses)
     nodes: dict[str, Any] = {}
     for chain in transforms.chains_from(world, poses):
@@ -105,14 +105,6 @@ def connect_texture(browser: Any) -> None:
         plane.GetDisplayNode().SetTextureImageDataConnection(colours)
 
 
-def _best_poses(recording: Recording) -> dict[str, Pose]:
-    """For each name, a valid pose if any frame has one."""
-    poses: dict[str, Pose] = {}
-    for header in recording.headers:
-        poses |= {n: p for n, p in header.poses.items() if n not in poses or not poses[n].valid}
-    return poses
-
-
 def _world_frame(wanted: str, transforms: TransformRepository, poses: Mapping[str, Pose]) -> str:
     """`wanted` if a valid pose leads to it, else the frame that the poses are measured in."""
     valid = {name: pose for name, pose in poses.items() if pose.valid}
@@ -127,7 +119,7 @@ def _link_node(
 ) -> Any:
     name, as_it_is = step
     source, target = split_name(name) if as_it_is else split_name(name)[::-1]
-    recorded = pose_sequences(browser).get(name)
+    recorded = None if name == transforms.fixed else pose_sequences(browser).get(name)
     if recorded and as_it_is:
         return browser.GetProxyNode(recorded)
     link = f"{source}To{target}"

@@ -18,6 +18,7 @@ from TrackedUSLib.core.igtl.poses import read_poses
 from TrackedUSLib.core.live.health import Notes
 from TrackedUSLib.core.live.settings import SourceSettings
 from TrackedUSLib.core.orientation import checked_orientation, to_standard
+from TrackedUSLib.core.reconstruction.placing import is_identity, is_scaled
 from TrackedUSLib.core.transforms import is_affine, split_name
 
 IMAGE_TYPE_FIELD = "UltrasoundImageType"
@@ -105,11 +106,12 @@ class Decoder:
     def _embedded(self, name: str, matrix: np.ndarray) -> Pose:
         if not is_affine(matrix):
             return Pose(np.eye(4), INVALID)
-        if abs(matrix[:3, 0] @ matrix[:3, 0] - 1) > 1e-3:
+        pose = Pose(matrix)
+        if is_scaled(pose):
             self._scaled = {name}
-        elif name in self._scaled and np.array_equal(matrix, np.eye(4)):
+        elif name in self._scaled and is_identity(pose):
             return Pose(matrix, INVALID)  # Pixels do not jump to 1 mm: the sender has no pose.
-        return Pose(matrix)
+        return pose
 
 
 @functools.lru_cache(256)

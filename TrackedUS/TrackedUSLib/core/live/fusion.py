@@ -13,6 +13,7 @@ import numpy as np
 
 from TrackedUSLib.core.frames import INVALID, MISSING, Pose, TrackedFrame
 from TrackedUSLib.core.live.health import Notes
+from TrackedUSLib.core.live.pairing import NEAR_S, own_sample
 from TrackedUSLib.core.timing import MAX_GAP_S, SAME_TIME_S, pose_at
 from TrackedUSLib.core.transforms import split_name
 
@@ -29,6 +30,7 @@ _APART_S = 5.0
 @dataclass
 class _Track:
     source: int
+    leads: bool | None  # Whether it came before the first image. Unknown if it joined later.
     times: list[float] = field(default_factory=list)
     poses: list[Pose] = field(default_factory=list)
     heard: float = 0.0
@@ -141,7 +143,8 @@ class Fusion:
             if len(self._tracks) >= MAX_TOOLS:
                 self._notes.add(f"Only the first {MAX_TOOLS} tools are followed.")
                 return None
-            self._tracks[name], self._newcomer_heard = _Track(source), self._clock
+            leads = None if len(self._stamps) > 1 else self._image_heard < 0
+            self._tracks[name], self._newcomer_heard = _Track(source, leads), self._clock
         if self._tracks[name].source != source:
             self._notes.add(f"Two sources send {name}; only the first counts. Rename one of them.")
             return None
@@ -230,16 +233,30 @@ class Fusion:
 
     def _pose(self, track: _Track, waiting: _Waiting) -> Pose:
         time = waiting.frame.timestamp
+        if (own := self._own(track, waiting)) is not None:
+            return track.poses[own]
         if self._was_left_out(track, waiting):
             return Pose(np.eye(4), MISSING)
-        return pose_at(track.times, track.poses, time)
+        pose = pose_at(track.times, track.poses, time)
+        near = bisect.bisect_left(track.times, time - NEAR_S)
+        if not pose.valid and near < len(track.times) and track.times[near] <= time + NEAR_S:
+            return track.poses[near]
+        return pose
+
+    def _own(self, track: _Track, waiting: _Waiting) -> int | None:
+        """The sample that has the frame's time, or that came with its image."""
+        time = waiting.frame.timestamp
+        after = track.after(time)
+        if after < len(track.times) and track.times[after] <= time + SAME_TIME_S:
+            return after
+        if track.source != waiting.source:
+            return None
+        return own_sample(track.times, self._stamps, time, track.leads)
 
     def _was_left_out(self, track: _Track, waiting: _Waiting) -> bool:
         """PlusServer omits an invalid pose. Interpolating over that gap would invent one."""
         after = track.after(waiting.frame.timestamp)
         around = track.times[max(after - 1, 0) : after + 1]
-        if any(abs(time - waiting.frame.timestamp) <= SAME_TIME_S for time in around):
-            return False
         return track.source == waiting.source and all(map(self._is_frame_time, around))
 
     def _is_frame_time(self, time: float) -> bool:
@@ -256,9 +273,9 @@ class Fusion:
             if track is None or name in waiting.frame.poses:
                 return True
             silent = track.newest < waiting.frame.timestamp - MAX_GAP_S
-            exact = waiting.frame.timestamp in track.times
+            own = self._own(track, waiting) is not None
             if track.source == waiting.source and (
-                silent or exact or self._was_left_out(track, waiting)
+                silent or own or self._was_left_out(track, waiting)
             ):
                 return True
         return False

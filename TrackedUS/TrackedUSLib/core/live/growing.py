@@ -13,6 +13,7 @@ from TrackedUSLib.core.frames import TrackedFrame
 from TrackedUSLib.core.live.decoder import IMAGE_TYPE_FIELD
 from TrackedUSLib.core.live.sinks import Sink
 from TrackedUSLib.core.reconstruction.extent import frame_corners, grid_around
+from TrackedUSLib.core.reconstruction.placing import StreamPlacer
 from TrackedUSLib.core.reconstruction.reconstructor import Reconstructor
 from TrackedUSLib.core.reconstruction.sweep import with_calibration
 from TrackedUSLib.core.settings import ReconstructionSettings
@@ -29,9 +30,8 @@ class _Placing(Sink):
     def __init__(self, settings: ReconstructionSettings, transforms: TransformRepository) -> None:
         super().__init__()
         self.settings = settings
-        # Not copied without need, so that a remote UpdateTransform takes effect.
-        own = settings.image_to_probe
-        self._transforms = with_calibration(transforms, settings) if own else transforms
+        # `transforms` is not copied without need, so that a remote UpdateTransform takes effect.
+        self._placer = StreamPlacer(with_calibration(transforms, settings), settings)
         self._seen = 0
 
     def paste(self, pixels: np.ndarray, image_to_reference: np.ndarray) -> None:
@@ -43,9 +43,8 @@ class _Placing(Sink):
             return False
         if frame.fields.get(IMAGE_TYPE_FIELD, "").startswith("RF"):
             raise PerspicaError("The stream holds RF data. Reconstruction needs B-mode images.")
-        names = self.settings.image_frame, self.settings.reference_frame
         try:
-            pose = self._transforms.get(*names, frame.poses)
+            pose = self._placer.pose(frame)
         except NoChainError as error:  # The missing tool may yet come into view.
             self.notes.add(f"Frames are skipped. {error}", key="chain")
             return False

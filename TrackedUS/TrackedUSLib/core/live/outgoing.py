@@ -42,6 +42,9 @@ class Composer:
             names = [name for name in info.strings if frame.fields.get(name)]
             yield from (string_packet(name, frame.fields[name], time) for name in names)
         elif kind == "IMAGE":
+            image_type = frame.fields.get(IMAGE_TYPE_FIELD, "")
+            if image_type in images.RF_TYPES and info.version == 1:  # Its IMAGE has no fields.
+                yield string_packet(IMAGE_TYPE_FIELD, image_type, time)
             for name, target, pose in self._placements(frame, info) if frame.has_image else ():
                 own = {f"{name}To{target}": pose} if name != target else {}
                 picture = _picture(frame, pose, own, with_fields=info.version > 1)

@@ -19,6 +19,7 @@ from TrackedUSLib.core.reconstruction.extent import (
     memory_needed,
     require_room,
 )
+from TrackedUSLib.core.reconstruction.placing import placed_one_way
 from TrackedUSLib.core.reconstruction.reconstructor import Reconstructor
 from TrackedUSLib.core.settings import ReconstructionSettings
 from TrackedUSLib.core.tracks import Track, track_of
@@ -70,12 +71,11 @@ class Plan:
 def with_calibration(
     transforms: TransformRepository, settings: ReconstructionSettings
 ) -> TransformRepository:
-    """A copy of `transforms` that holds the settings' ImageToProbe, if they have one."""
-    transforms = TransformRepository(transforms.poses)
-    if settings.image_to_probe:
-        matrix = np.reshape((*settings.image_to_probe, 0, 0, 0, 1)[:16], (4, 4))
-        transforms.set(f"{settings.image_frame}ToProbe", matrix)
-    return transforms
+    """`transforms`, or a copy in which the settings' ImageToProbe comes before any other."""
+    if not settings.image_to_probe:
+        return transforms
+    matrix = np.reshape((*settings.image_to_probe, 0, 0, 0, 1)[:16], (4, 4))
+    return transforms.with_fixed(f"{settings.image_frame}ToProbe", matrix)
 
 
 def plan_sweep(
@@ -87,6 +87,7 @@ def plan_sweep(
     """Without a `region`, the grid holds every valid frame."""
     recording.require_images("Reconstruction")
     transforms = with_calibration(transforms, settings)
+    recording = placed_one_way(recording, transforms, settings)
     track = track_of(recording, transforms, settings.image_frame, settings.reference_frame)
     valid = track.valid & [header.image_status == OK for header in recording.headers]
     used = valid & (np.arange(len(recording)) % settings.every == 0)

@@ -13,6 +13,7 @@ from pathlib import Path
 from PerspicaLib.files.paths import replacing
 from TrackedUSLib.core.frames import TrackedFrame
 from TrackedUSLib.core.orientation import standard_orientation
+from TrackedUSLib.core.reconstruction.placing import Placeholders
 from TrackedUSLib.files.sequence_reader import read_sequence
 from TrackedUSLib.files.sequence_writer import SequenceWriter, write_sequence
 
@@ -39,11 +40,13 @@ class Journal(SequenceWriter):
         self._header: io.FileIO | None = None
         self._end = 0  # Of the last whole frame's fields.
         self._text = io.BytesIO()
+        self.placeholders = Placeholders()
         orientation = standard_orientation(image_type)
         super().__init__(path, self._text, self._data.open("wb"), False, orientation, image_type)
         self._last_line = b"\n" if self._is_nrrd else self._naming(self._data.name)
 
     def append(self, frame: TrackedFrame) -> None:
+        self.placeholders.see(frame)
         super().append(frame)
         self._pixels.flush()
         fields = self._text.getvalue()
@@ -72,8 +75,8 @@ class Journal(SequenceWriter):
     def pack(self, compress: bool, rename: Path | None = None) -> None:
         """After `close`: give it its final form, or on an error leave it as it is."""
         old, new = self.path, rename or self.path
-        if compress or new != old:
-            write_sequence(new, read_sequence(old), compress=compress)
+        if compress or new != old or self.placeholders.found:
+            write_sequence(new, self.placeholders.marked(read_sequence(old)), compress=compress)
         elif old.suffix.lower() not in _DETACHED:
             self._join()
         self.path = new

@@ -1,13 +1,14 @@
 """Recording a stream to disk."""
 
 import itertools
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.files.paths import PathLike, replacing, split_ending
-from TrackedUSLib.core.frames import INVALID, TrackedFrame
+from TrackedUSLib.core.frames import INVALID, MISSING, OK, TrackedFrame
 from TrackedUSLib.core.live.decoder import IMAGE_TYPE_FIELD
 from TrackedUSLib.core.live.settings import RecordSettings
 from TrackedUSLib.core.live.sinks import Sink
@@ -46,10 +47,23 @@ class Recorder(Sink):
         self._journals: list[Journal] = []
         self._form: tuple | None = None
         self._poses_file: list[Path] = []
+        self._statuses: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     @property
     def frames(self) -> int:
         return sum(journal.stored for journal in self._journals)
+
+    @property
+    def poses(self) -> dict[str, dict[str, int]]:
+        """Once finished: for each pose's name, how many frames have each status."""
+        counts = {
+            name: seen + Counter({MISSING: self.frames - seen.total()})
+            for name, seen in self._statuses.items()
+        }
+        for journal in self._journals:
+            for name, count in journal.placeholders.found.items():
+                counts[name].update({OK: -count, INVALID: count})
+        return {name: dict(seen) for name, seen in counts.items()}
 
     def take(self, frame: TrackedFrame) -> bool:
         if self.frames == self.settings.frames:
@@ -67,6 +81,8 @@ class Recorder(Sink):
             self._journals[-1].append(frame)
         except OSError as error:
             raise PerspicaError(f"Cannot write {self.path}: {error.strerror}.") from error
+        for name, pose in frame.poses.items():
+            self._statuses[name][pose.status] += 1
         if self.frames == self.settings.frames:
             self._detach()
         return True
@@ -87,6 +103,9 @@ class Recorder(Sink):
             raise self.error
         if self.counts.dropped:
             warn(f"{self.counts.dropped} frames were dropped: the disk did not keep up.")
+        for name, counts in self.poses.items():
+            if lost := self.frames - counts.get(OK, 0):
+                warn(f"{name} has no valid pose in {lost} of the {self.frames} recorded frames.")
         for number, journal in enumerate(self._journals):
             try:
                 journal.pack(self.settings.compress, None if number else rename)
@@ -112,4 +131,5 @@ class Recorder(Sink):
         aside = free_name(self.path)
         write_sequence(aside, read_sequence(self.path))
         self._journals, self._poses_file = [], [aside]
+        self._statuses.clear()
         warn(f"Poses arrived long before the first image. They are in {aside.name}.")
