@@ -44,7 +44,9 @@ def register(
     check_transform_name(out)
     fixed = read_volume(t1)
     if is_sinogram_file(pet):
-        moving = quick_look(inputs.read_scan(pet, files), reading, progress.part(0, 0.3))
+        moving = quick_look(
+            inputs.read_scan(pet, files, reading)[0], reading, progress.part(0, 0.3)
+        )
     else:
         moving = total_activity(read_image(pet, series=series))
     matrix = register_rigid(moving, fixed, progress.part(0.3, 1))

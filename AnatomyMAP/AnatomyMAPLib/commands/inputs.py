@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from AnatomyMAPLib.core.settings import ScanSettings
 from PerspicaLib.commands.options import INPUT
 from PerspicaLib.core.errors import PerspicaError
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from AnatomyMAPLib.core.scan import Scan
     from AnatomyMAPLib.core.tissues import Anatomy
     from PerspicaLib.core.grid import Grid
+    from PerspicaLib.core.volume import Volume
 
 Files = Mapping[str, Path | None]
 
@@ -45,35 +47,55 @@ def file_options(*groups: Mapping[str, str]) -> Callable[[Any], Any]:
     return decorate
 
 
-def read_scan(sinogram: Path, files: Files) -> "Scan":
+def read_scan(sinogram: Path, files: Files, settings: ScanSettings) -> tuple["Scan", "Grid | None"]:
+    """The scan and the wanted grid."""
     from AnatomyMAPLib.core.rebin import Corrections
-    from AnatomyMAPLib.core.scan import Scan
+    from AnatomyMAPLib.core.scan import Scan, position_of
     from AnatomyMAPLib.files.sinograms import read_sinogram
-    from PerspicaLib.files.images import read_volume
+    from PerspicaLib.files.images import read_image
 
     names = ("norm", "acf", "additive", "background")
     terms = {name: read_sinogram(path) for name in names if (path := files[name])}
-    mu = read_volume(files["mu"]) if files["mu"] else None
-    return Scan(read_sinogram(sinogram), Corrections(**terms), mu)
+    data = read_sinogram(sinogram)
+    position = position_of(data, settings) or "HFS"
+    mu = _read_beside(files["mu"], position) if files["mu"] else None
+    like = None
+    if path := files.get("like"):
+        image = read_image(path)
+        like = (_turned(image.frame(0), path, position) if is_interfile(path) else image).grid
+    return Scan(data, Corrections(**terms), mu), like
 
 
-def read_like(files: Files) -> "Grid | None":
-    from PerspicaLib.files.images import read_image
+def is_interfile(path: Path) -> bool:
+    from PerspicaLib.files.images import format_of
 
-    return read_image(files["like"]).grid if files["like"] else None
+    return format_of(path) == "Interfile"
+
+
+def _read_beside(path: Path, position: str | None) -> "Volume":
+    from PerspicaLib.files.images import read_volume
+
+    volume = read_volume(path)
+    return _turned(volume, path, position) if position and is_interfile(path) else volume
+
+
+def _turned(volume: "Volume", path: Path, position: str) -> "Volume":
+    from AnatomyMAPLib.core.scanner_frame import in_scanner_axes
+
+    return in_scanner_axes(volume, path.name, position)
 
 
 def has_tissues(files: Files) -> bool:
     return any(files[name] for name in TISSUE_FILES)
 
 
-def read_anatomy(files: Files) -> "Anatomy":
+def read_anatomy(files: Files, position: str | None = None) -> "Anatomy":
+    """With a `position`, Interfile maps share the axes of a scan that was made in it."""
     from AnatomyMAPLib.core.tissues import Anatomy
-    from PerspicaLib.files.images import read_volume
 
     maps = [path for name in ("gm", "wm", "csf") if (path := files[name])]
     if files["labels"] and not maps:
-        return Anatomy.from_labels(read_volume(files["labels"]))
+        return Anatomy.from_labels(_read_beside(files["labels"], position))
     if files["labels"] or not (files["gm"] and files["wm"]):
         raise PerspicaError("Give either --gm and --wm, with --csf if you have it, or --labels.")
-    return Anatomy.from_maps(*map(read_volume, maps))
+    return Anatomy.from_maps(*(_read_beside(path, position) for path in maps))

@@ -52,7 +52,7 @@ def osem(
     from PerspicaLib.files.images import write_image
 
     osem_scheme(settings)
-    scan, like = inputs.read_scan(sinogram, files), inputs.read_like(files)
+    scan, like = inputs.read_scan(sinogram, files, reading)
     prepared = prepare(scan, like, settings.fwhm, reading, progress.part(0, 0.25))
     image = reconstruct_osem(prepared, settings, progress.part(0.25, 1))
     facts, used = osem_facts(prepared, settings), {**settings.as_dict(), **reading.as_dict()}
@@ -81,12 +81,15 @@ def reconstruct(
     lie in the scanner's frame, which is centred on the origin, unless --t1 or --transform is given.
     """
     from AnatomyMAPLib.core.reconstruct import detector_fwhm, plan_of, quick_look, reconstruct_amap
-    from AnatomyMAPLib.core.scan import prepare
+    from AnatomyMAPLib.core.scan import position_of, prepare
 
     fwhm = detector_fwhm(settings)
     plan_of(settings)
-    scan, like = inputs.read_scan(sinogram, files), inputs.read_like(files)
-    anatomy, moved = _aligned(files, lambda: quick_look(scan, reading), progress.part(0, 0.1))
+    scan, like = inputs.read_scan(sinogram, files, reading)
+    position = position_of(scan.sinogram, reading) or "HFS"
+    anatomy, moved = _aligned(
+        files, position, lambda: quick_look(scan, reading), progress.part(0, 0.1)
+    )
     prepared = prepare(scan, like, fwhm, reading, progress.part(0.1, 0.25))
     result = reconstruct_amap(prepared, anatomy, settings, progress.part(0.25, 1))
     used = {**settings.as_dict(), **reading.as_dict()}
@@ -121,14 +124,15 @@ def correct(
 
     image_fwhm(settings)
     image = read_image(pet, series=series)
-    anatomy, moved = _aligned(files, lambda: total_activity(image), progress.part(0, 0.1))
+    position = (image.facts.position or "HFS") if inputs.is_interfile(pet) else None
+    anatomy, moved = _aligned(files, position, lambda: total_activity(image), progress.part(0, 0.1))
     result = correct_image(image, anatomy, settings, progress.part(0.1, 1))
     record = Record("amap correct", {"pet": pet, **files}, settings, result.estimated | moved)
     return _write(result, out, gm_out, record)
 
 
 def _aligned(
-    files: Files, pet: Callable[[], "Volume"], progress: Progress
+    files: Files, position: str | None, pet: Callable[[], "Volume"], progress: Progress
 ) -> tuple["Anatomy", dict[str, Any]]:
     """The anatomy in the PET's frame, and the matrix that was used, for the record."""
     import numpy as np
@@ -137,7 +141,8 @@ def _aligned(
     from AnatomyMAPLib.files.transforms import read_transform
     from PerspicaLib.files.images import read_volume
 
-    anatomy = inputs.read_anatomy(files)
+    # Maps that are to be registered lie on the T1, not in the scanner.
+    anatomy = inputs.read_anatomy(files, None if files["t1"] or files["transform"] else position)
     if files["t1"] and files["transform"]:
         raise PerspicaError("Give either --t1 or --transform, not both.")
     if files["t1"]:

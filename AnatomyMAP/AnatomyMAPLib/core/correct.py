@@ -7,7 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from AnatomyMAPLib.core.amap import Estimate, Plan, Result, estimate
+from AnatomyMAPLib.core.ends import Stops, best_at_each_end, blur_matrix
 from AnatomyMAPLib.core.likelihood import ImageLikelihood, negative_shift
+from AnatomyMAPLib.core.misalignment import check_alignment
 from AnatomyMAPLib.core.priors import Weights
 from AnatomyMAPLib.core.settings import CorrectSettings
 from AnatomyMAPLib.core.tissues import Anatomy, Fractions, check_against_pet
@@ -37,8 +39,10 @@ def correct_image(
     whole = anatomy.on(grid)
     total = total_activity(pet).array
     check_against_pet(anatomy, whole, total)
+    check_alignment(whole, total)
     box, fractions = _cropped(whole, 2 * fwhm)
     masked = _masked_out(total[box], fractions, fwhm)
+    stops = [_stops(total[box], fractions, fwhm, axis) for axis in range(3)]
     composed, grey = np.zeros((2, pet.frame_count, *grid.shape), np.float32)
     levels = []
     for index, frame in enumerate(pet.frames()):
@@ -46,7 +50,7 @@ def correct_image(
         composed[index] = _finite(frame.array)
         unknown = masked | ~np.isfinite(frame.array[box])
         values = np.where(unknown, np.float32(np.nan), composed[index][box])
-        found = _correct_frame(values, fractions, fwhm, settings, part)
+        found = _correct_frame(values, fractions, fwhm, stops, settings, part)
         composed[index][box] = found.composed
         grey[index][box] = found.grey * (fractions.grey > settings.gm_threshold)
         levels.append((found.white_level, found.csf_level))
@@ -103,6 +107,16 @@ def _masked_out(total: np.ndarray, fractions: Fractions, fwhm: np.ndarray) -> np
     return zeros
 
 
+def _stops(total: np.ndarray, fractions: Fractions, fwhm: np.ndarray, axis: int) -> Stops:
+    """Whether the activity stops at each end of an array axis that cuts through the brain."""
+    width, spacing = fwhm[2 - axis], fractions.grid.spacing[2 - axis]
+    profile, brain = (np.moveaxis(a, axis, 0).sum(axis=(1, 2)) for a in (total, fractions.brain))
+    on, off = (blur_matrix(len(brain), width, spacing, (s, s)) for s in (False, True))
+    amounts = [(matrix @ brain).clip(1e-6) for matrix in (on, off)]
+    first, last = best_at_each_end(profile, amounts[:1], amounts[1:], width, spacing)
+    return bool(first and brain[0]), bool(last and brain[-1])
+
+
 def _cropped(fractions: Fractions, margin: np.ndarray) -> tuple[Box, Fractions]:
     grid = fractions.grid
     box = box_inside(grid, box_of(fractions.brain + fractions.csf > 0.01), margin)
@@ -120,12 +134,13 @@ def _correct_frame(
     values: np.ndarray,
     fractions: Fractions,
     fwhm: np.ndarray,
+    stops: list[Stops],
     settings: CorrectSettings,
     progress: Progress,
 ) -> Estimate:
     """`values` is NaN where nothing was measured, and the result is 0 there."""
     progress.update(0)
-    system = ImageLikelihood(values, fractions.grid, fwhm, negative_shift(values))
+    system = ImageLikelihood(values, fractions.grid, fwhm, negative_shift(values), stops)
     known, values = system.known, np.nan_to_num(values)
     coverage = system.blur(known.astype(np.float32))
     fractions = fractions.within(coverage > 0.01)  # Tissue just past the data still spills in.

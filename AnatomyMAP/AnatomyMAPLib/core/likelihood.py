@@ -1,13 +1,14 @@
 """Poisson data with the system that measured them, for a sinogram and for an image."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from AnatomyMAPLib.core.projector import Projector, blur_matrix
+from AnatomyMAPLib.core.ends import Stops, blur_matrix
+from AnatomyMAPLib.core.projector import Projector
 from AnatomyMAPLib.core.rebin import Planes
 from PerspicaLib.core.grid import Grid
 from PerspicaLib.core.memory import require_memory
@@ -70,6 +71,15 @@ class SinogramLikelihood:
         )
         self._subsets: list[Subset] = []
 
+    def fit_ends(self, amounts: np.ndarray) -> None:
+        """Let the data say what lies past the grid's ends, given the tissue in each image plane."""
+        counts, background, weights = (
+            values.sum(axis=(0, 1), dtype=float)
+            for values in (self._counts, self._background, self._weights)
+        )
+        self._projector.fit_ends((counts - background) / weights.clip(_TINY), amounts)
+        self._subsets = []
+
     def subsets(self, count: int) -> list[Subset]:
         """Every `count`-th view, in an order that keeps successive subsets far apart."""
         count = max(1, min(count, len(self._counts) // _FEWEST_VIEWS_PER_SUBSET))
@@ -94,12 +104,19 @@ class SinogramLikelihood:
 class ImageLikelihood:
     """A reconstructed image as data, and its resolution as the system. NaN is not measured."""
 
-    def __init__(self, array: np.ndarray, grid: Grid, fwhm: np.ndarray, shift: float = 0) -> None:
+    def __init__(
+        self,
+        array: np.ndarray,
+        grid: Grid,
+        fwhm: np.ndarray,
+        shift: float = 0,
+        stops: Sequence[Stops] = ((False, False),) * 3,
+    ) -> None:
         self.known = ~np.isnan(array)
         array = np.where(self.known, array, 0)
         self.grid = grid
         self.unit = float(array.clip(0).mean(dtype=float)) or 1.0
-        self._matrices = list(map(blur_matrix, grid.shape, fwhm[::-1], grid.spacing[::-1]))
+        self._matrices = list(map(blur_matrix, grid.shape, fwhm[::-1], grid.spacing[::-1], stops))
         counts = ((array + shift).clip(0) / self.unit).astype(np.float32)
         adjoint = self.blur if self.known.all() else lambda ratios: self.blur(ratios * self.known)
         self._whole = Subset(self.blur, adjoint, counts, shift / self.unit)

@@ -5,8 +5,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse, special
+from scipy import sparse, special
 
+from AnatomyMAPLib.core.ends import best_at_each_end, blur_matrix
 from AnatomyMAPLib.core.sinogram import Geometry
 from PerspicaLib.core.blur import FWHM_PER_SIGMA
 from PerspicaLib.core.errors import PerspicaError
@@ -63,8 +64,11 @@ class Projector:
         self._across = _tangential_blur(geometry, fwhm) if fwhm else None
         heights = to_scanner[2, 3] + to_scanner[2, 2] * np.arange(grid.shape[0])
         thickness = geometry.direct.step * geometry.plane_spacing
-        overlap = _overlap(planes, thickness, heights, grid.spacing[2])
-        self._along = (overlap @ blur_matrix(len(heights), fwhm, grid.spacing[2])).astype("f4")
+        self._planes, self._fwhm = planes, fwhm
+        self._overlap = _overlap(planes, thickness, heights, grid.spacing[2])
+        self._along = (self._overlap @ blur_matrix(len(heights), fwhm, grid.spacing[2])).astype(
+            "f4"
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,8 +79,28 @@ class Projector:
         """Drop the sinogram planes that lie mostly past the grid's ends; return those kept."""
         shares = self._along.sum(axis=1)
         kept = shares > 0.74 * shares.max()
-        self._along = self._along[kept]
+        self._along, self._overlap = self._along[kept], self._overlap[kept]
+        self._planes = self._planes[kept]
         return kept
+
+    def fit_ends(self, profile: np.ndarray, amounts: np.ndarray) -> None:
+        """Model each end of the grid as the sinogram planes' mean activity, `profile`, shows it.
+
+        A plane that sticks out past the grid sees more of the same, or nothing, as in STIR's
+        projections. So does the blur. `amounts` is how much active tissue each image plane holds.
+        """
+        whole = self._overlap / self._overlap.sum(axis=1, keepdims=True).clip(1e-6)
+        size, spacing = self.grid.shape[0], self.grid.spacing[2]
+        models = [
+            overlap @ blur_matrix(size, self._fwhm, spacing, (stops, stops))
+            for stops in (False, True)
+            for overlap in (whole, self._overlap)
+        ]
+        step = np.diff(self._planes).min(initial=np.inf)
+        seen = [(model @ amounts).clip(1e-6) for model in models]
+        first, last = best_at_each_end(profile, seen[:2], seen[2:], self._fwhm, step)
+        half = len(profile) // 2
+        self._along = np.concatenate([models[first][:half], models[last][half:]], dtype=np.float32)
 
     def pack(self, array: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(array[:, self.field].T)
@@ -102,12 +126,6 @@ class Projector:
         image = self.pack(array.astype(np.float32, copy=False))
         parts = (slice(start, start + 16) for start in range(0, self.geometry.views, 16))
         return np.concatenate([self.views(part).forward(image) for part in parts])
-
-
-def blur_matrix(size: int, fwhm: float, spacing: float) -> np.ndarray:
-    """One axis of `PerspicaLib.core.blur.blur`, as a symmetric matrix."""
-    identity = np.eye(size, dtype=np.float32)
-    return ndimage.gaussian_filter(identity, (fwhm / FWHM_PER_SIGMA / spacing, 0), mode="reflect")
 
 
 def pixels_within(grid: Grid, radius: float) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from AnatomyMAPLib.core.amap import PAPER_WEIGHT, Plan, Result, estimate
 from AnatomyMAPLib.core.likelihood import Likelihood
+from AnatomyMAPLib.core.misalignment import check_alignment
 from AnatomyMAPLib.core.priors import Weights
 from AnatomyMAPLib.core.scan import Prepared, Scan, prepare
 from AnatomyMAPLib.core.schemes import PAPER_SCHEMES, Scheme, parse_scheme, spell_scheme
@@ -71,10 +72,13 @@ def reconstruct_amap(
     progress.update(0, "Resampling the tissue maps")
     seen = likelihood.unpack(likelihood.pack(np.ones(likelihood.grid.shape, bool)))
     fractions = anatomy.on(likelihood.grid).within(seen)
+    amounts = fractions.brain.sum(axis=(1, 2))
+    likelihood.fit_ends(amounts + 1e-3 * amounts.max())  # Planes without brain count as even.
     first = plan.scheme if settings.paper else START_SCHEME
     split = 0.4 if settings.paper else 0.2
     start = start_image(likelihood, first, progress.part(0.05, split))
     check_against_pet(anatomy, fractions, start)
+    check_alignment(fractions, start)
     found = estimate(likelihood, fractions, start, plan, progress.part(split, 1))
     estimated = {
         "wm_level": found.white_level * prepared.scale,

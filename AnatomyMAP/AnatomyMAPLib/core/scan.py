@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from AnatomyMAPLib.core.attenuation import attenuation, check_mu_covers, check_mu_values
 from AnatomyMAPLib.core.likelihood import SinogramLikelihood, negative_shift
 from AnatomyMAPLib.core.projector import Projector, pixels_within, working_grid
 from AnatomyMAPLib.core.rebin import Corrections, Planes, plane_positions, rebin
 from AnatomyMAPLib.core.settings import ScanSettings
-from AnatomyMAPLib.core.sinogram import Geometry, Sinogram
+from AnatomyMAPLib.core.sinogram import Sinogram
 from PerspicaLib.core.decay import decay_factors
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.grid import Grid
@@ -63,6 +64,11 @@ def prepare(
     sinogram = _as_set(scan.sinogram, settings)
     geometry, position = sinogram.geometry, sinogram.facts.position
     _check(scan)
+    if sinogram.calibration is None and (settings.half_life or settings.start is not None):
+        warn(
+            "Without a calibration the result is not corrected for decay, so the half-life and "
+            "the start change no value. Give a calibration; 1 serves for relative values."
+        )
     radius = min(geometry.field_radius, (settings.diameter or math.inf) / 2)
     wanted = like or geometry.image_grid(position, radius)
     scale, facts = _calibration(sinogram, wanted)
@@ -81,8 +87,11 @@ def prepare(
     planes = Planes(planes.counts[kept], planes.weights[kept], planes.background[kept])
     if not (planes.counts > 0).any():
         raise PerspicaError("The sinogram has no counts here. Check its data, and any factors.")
+    if surviving is not None:
+        check_mu_covers(planes, surviving[kept])
     shift = negative_shift(planes.counts) if settings.negatives == "shift" else 0.0
     likelihood = SinogramLikelihood(projector, planes, shift)
+    likelihood.fit_ends(np.ones(grid.shape[0]))
     estimated = {
         "position": position or "HFS",
         "attenuation_modelled": bool(scan.mu or scan.corrections.acf),
@@ -102,37 +111,15 @@ def prepare(
     )
 
 
-def attenuation(
-    mu: Volume,
-    geometry: Geometry,
-    position: str | None,
-    planes: np.ndarray,
-    progress: Progress = SILENT,
-) -> np.ndarray:
-    """The share of photon pairs that survive, as (plane, view, bin).
-
-    It takes in what lies outside the field of view too, such as the bed.
-    """
-    reach = min(np.abs(mu.grid.corners[:, :2]).max(), geometry.scanner.radius)
-    native = geometry.image_grid(position)
-    across = 2 * math.ceil(reach / native.spacing[0]) + 1
-    margin = 2 * (geometry.direct.step - 1)  # Thick planes reach past the image's ends.
-    grid = Grid.centred((native.shape[0] + margin, across, across), native.spacing)
-    per_mm = resample(mu, grid, "average").array.clip(0) / 10
-    if not (field := per_mm.any(axis=0)).any():
-        raise PerspicaError(
-            "The mu map is empty inside the scanner, which is centred on the world's origin. Move "
-            "it into that frame."
-        )
-    projector = Projector(geometry, position, grid, planes, 0, field, progress)
-    return np.exp(-projector.project(per_mm)).transpose(2, 0, 1)
+def position_of(sinogram: Sinogram, settings: ScanSettings) -> str | None:
+    return settings.position or sinogram.facts.position
 
 
 def _as_set(sinogram: Sinogram, settings: ScanSettings) -> Sinogram:
     """With the settings in place of what the header says."""
     facts, timing = sinogram.facts, sinogram.timing
     facts = facts.replace(
-        position=settings.position or facts.position,
+        position=position_of(sinogram, settings),
         half_life_s=settings.half_life or facts.half_life_s,
     )
     if duration := settings.duration or (timing and timing.duration_s[0]):
@@ -177,21 +164,29 @@ def _check(scan: Scan) -> None:
             "number format."
         )
     scan.corrections.check(scan.sinogram.geometry)
+    _check_not_twice(scan)
     if scan.mu is None:
         return
     if scan.corrections.acf:
         raise PerspicaError(
             "Both a mu map and attenuation correction factors are given. Give only one."
         )
-    values = scan.mu.array
-    if not np.isfinite(values).all():
-        raise PerspicaError("The mu map has voxels that are not numbers. Set them to 0.")
-    inside = values[values > values.max() / 50]
-    typical = float(np.median(inside)) if inside.size else 0
-    if typical > 0.5 or values.min() < -0.5:
+    check_mu_values(scan.mu)
+
+
+def _check_not_twice(scan: Scan) -> None:
+    applied, terms = scan.sinogram.applied, scan.corrections
+    if "attenuation" in applied and (scan.mu or terms.acf):
         raise PerspicaError(
-            f"The mu map runs from {values.min():g} to {values.max():g}, so it is not in 1/cm, "
-            "where water is 0.096. Convert it."
+            "The sinogram's header says that it is already corrected for attenuation. Give no mu "
+            "map or factors; or, if it is not, mend the header's 'applied corrections'."
         )
-    if 0 < typical < 0.02:
-        warn(f"The mu map is typically {typical:.2g}. It must be in 1/cm, where water is 0.096.")
+    # These may rightly add to what was applied, as scatter does to randoms.
+    background = terms.background or terms.additive
+    others = {"normalisation": terms.norm, "randoms": background, "scatter": background}
+    for name, given in others.items():
+        if given and name in applied:
+            warn(
+                f"The sinogram's header lists {name} among its applied corrections. Check that "
+                "what you gave does not correct it twice."
+            )

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from AnatomyMAPLib.core.attenuation import attenuation
 from AnatomyMAPLib.core.phantom import cortical_sites, head_outline, lesion_mask, tissue_activity
 from AnatomyMAPLib.core.projector import Projector
 from AnatomyMAPLib.core.rebin import Corrections, plane_positions
-from AnatomyMAPLib.core.scan import Scan, attenuation
+from AnatomyMAPLib.core.scan import Scan
 from AnatomyMAPLib.core.settings import SimulateSettings
 from AnatomyMAPLib.core.sinogram import Geometry, Scanner, Segment, Sinogram
 from AnatomyMAPLib.core.tissues import Anatomy, Fractions

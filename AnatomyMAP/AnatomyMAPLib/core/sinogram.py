@@ -126,6 +126,7 @@ class Sinogram:
     """`values` is (plane, view, bin), with the planes of all segments one after another.
 
     `calibration` is the activity, in `units`, that gives one count per second and mm of path.
+    `applied` names what the values are already corrected for, such as "attenuation".
     """
 
     values: np.ndarray
@@ -135,6 +136,7 @@ class Sinogram:
     facts: ScanFacts = field(default_factory=ScanFacts)
     calibration: float | None = None
     units: str = ""
+    applied: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.values.shape != self.geometry.shape:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from AnatomyMAPLib.core.attenuation import attenuation
 from AnatomyMAPLib.core.phantom import head_outline, tissue_activity
 from AnatomyMAPLib.core.projector import pixels_within
 from AnatomyMAPLib.core.rebin import plane_positions
-from AnatomyMAPLib.core.scan import attenuation
 from AnatomyMAPLib.core.settings import ScannerSettings
 from AnatomyMAPLib.core.simulate import (
     finer_grid,

@@ -1,6 +1,7 @@
 """STIR's Interfile sinograms (.hs with .s)."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,12 @@ MAX_AXIS = 4096
 _CALIBRATION = "perspica calibration (activity per count/s/mm)"
 _UNITS = "perspica activity units"
 _GEOMETRY = "Scanner geometry (BlocksOnCylindrical/Cylindrical/Generic)"
+_CORRECTIONS = {
+    "attenuation": "atten",
+    "normalisation": "norm",
+    "randoms": "random",
+    "scatter": "scatter",
+}
 _LOW, _HIGH = (f"{end} ring difference per segment" for end in ("minimum", "maximum"))
 
 
@@ -45,6 +52,7 @@ def read_sinogram(path: PathLike) -> Sinogram:
         facts=read_facts(header),
         calibration=header.positive(_CALIBRATION) if calibrated else None,
         units=header.text(_UNITS, ""),
+        applied=_applied(header),
     )
     for segment in stored:
         target = sinogram.of(segment).transpose(1, 0, 2) if by_view else sinogram.of(segment)
@@ -62,9 +70,10 @@ def write_sinogram(path: PathLike, sinogram: Sinogram, record: Record | None = N
         raise PerspicaError(f"{path}: end a sinogram's name with .hs.")
     geometry, scanner = sinogram.geometry, sinogram.geometry.scanner
     arc = geometry.arc_bin_size
+    applied = [f"{name} correction" for name in ("arc",) * bool(arc) + sinogram.applied]
     lines = {
         "originating system": scanner.name,
-        "applied corrections": ["arc correction" if arc else "None"],
+        "applied corrections": applied or ["None"],
         "number of dimensions": 4,
         "matrix axis label [4]": "segment",
         "!matrix size [4]": len(geometry.segments),
@@ -129,6 +138,12 @@ def describe_sinogram(path: Path) -> dict[str, Any] | None:
         "position": read_facts(header).position,
         "duration_s": timing.duration_s[0] if timing else None,
     }
+
+
+def _applied(header: Header) -> tuple[str, ...]:
+    items = re.split("[{},;]", header.word("applied corrections", ""))
+    done = " ".join(item for item in items if not re.match("no(?!rm)|un", item))
+    return tuple(name for name, stem in _CORRECTIONS.items() if stem in done)
 
 
 def _is_image(header: Header) -> bool:

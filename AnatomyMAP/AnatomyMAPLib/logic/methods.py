@@ -13,7 +13,7 @@ from AnatomyMAPLib.core.reconstruct import (
     reconstruct_amap,
     reconstruct_osem,
 )
-from AnatomyMAPLib.core.scan import prepare
+from AnatomyMAPLib.core.scan import position_of, prepare
 from AnatomyMAPLib.core.settings import CorrectSettings, OsemSettings, ReconstructSettings
 from AnatomyMAPLib.logic.results import (
     Outputs,
@@ -25,14 +25,14 @@ from AnatomyMAPLib.logic.results import (
     store_result,
     with_uncorrected,
 )
-from AnatomyMAPLib.logic.sinograms import ScanNodes, read_scan, refuse_sinogram
+from AnatomyMAPLib.logic.sinograms import ScannerFrame, ScanNodes, read_scan, refuse_sinogram
 from AnatomyMAPLib.logic.tissues import Tissues, read_tissues
 from PerspicaLib.core.progress import Progress
 from PerspicaLib.core.record import Record
 from PerspicaLib.core.volume import Image, in_memory
 from PerspicaLib.logic.job import Job
 from PerspicaLib.logic.transforms import parent_to_world
-from PerspicaLib.logic.volumes import image_from_node
+from PerspicaLib.logic.volumes import INTERFILE_ATTRIBUTE, image_from_node, sequence_of
 
 
 def osem_job(nodes: ScanNodes, settings: OsemSettings, output: Any, registration: Any) -> Job[Any]:
@@ -63,7 +63,10 @@ def reconstruct_job(
     inputs = {**nodes.inputs, **tissues.inputs}
     check_outputs(list(outputs), list(inputs.values()))
     scan, like = read_scan(nodes)
-    anatomy = read_tissues(tissues)
+    frame = ScannerFrame(
+        parent_to_world(nodes.sinogram), position_of(scan.sinogram, nodes.settings)
+    )
+    anatomy = read_tissues(tissues, None if registration else frame)
     to_scanner = np.linalg.inv(own_to_anatomy(nodes.sinogram, registration))
     comparison = COMPARISON.replace(fwhm=fwhm)
 
@@ -104,7 +107,10 @@ def correct_job(
     refuse_sinogram(pet)
     inputs = {"pet": pet, **tissues.inputs}
     check_outputs(list(outputs), list(inputs.values()))
-    image, anatomy = in_memory(image_from_node(pet)), read_tissues(tissues)
+    image = in_memory(image_from_node(pet))
+    shares_axes = not registration and (sequence_of(pet) or pet).GetAttribute(INTERFILE_ATTRIBUTE)
+    frame = ScannerFrame(own_to_anatomy(pet, None), image.facts.position)
+    anatomy = read_tissues(tissues, frame if shares_axes else None)
     to_pet = own_to_anatomy(pet, None) @ np.linalg.inv(own_to_anatomy(pet, registration))
 
     def store(result: Result) -> Outputs:

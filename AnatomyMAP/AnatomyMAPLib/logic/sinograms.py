@@ -7,7 +7,8 @@ import numpy as np
 import slicer
 
 from AnatomyMAPLib.core.rebin import Corrections
-from AnatomyMAPLib.core.scan import Scan
+from AnatomyMAPLib.core.scan import Scan, position_of
+from AnatomyMAPLib.core.scanner_frame import in_scanner_axes
 from AnatomyMAPLib.core.settings import ScanSettings
 from AnatomyMAPLib.core.sinogram import Geometry, Scanner, Segment, Sinogram
 from PerspicaLib.core.errors import PerspicaError
@@ -18,7 +19,7 @@ from PerspicaLib.core.volume import Volume
 from PerspicaLib.logic.records import get_json, set_json
 from PerspicaLib.logic.scene import add_node
 from PerspicaLib.logic.transforms import parent_to_world
-from PerspicaLib.logic.volumes import volume_from_node
+from PerspicaLib.logic.volumes import INTERFILE_ATTRIBUTE, volume_from_node
 
 SINOGRAM_ATTRIBUTE = "AnatomyMAP.Sinogram"
 OWN_ROLES = {"mu": "AnatomyMAP.Mu", "background": "AnatomyMAP.Background"}
@@ -47,6 +48,25 @@ class ScanNodes:
         return {name: node for name, node in vars(self).items() if name != "settings"}
 
 
+@dataclass(frozen=True, eq=False)
+class ScannerFrame:
+    """Where a scanner lies in the world, and how the patient lay in it."""
+
+    to_world: np.ndarray
+    position: str | None
+
+
+def volume_beside(node: Any, frame: ScannerFrame | None) -> Volume:
+    """A volume in the world. One that came from Interfile shares the axes of `frame`."""
+    refuse_sinogram(node)
+    volume = volume_from_node(node)
+    if frame is None or not node.GetAttribute(INTERFILE_ATTRIBUTE):
+        return volume
+    own = volume.replace(ijk_to_ras=np.linalg.inv(frame.to_world) @ volume.ijk_to_ras)
+    turned = in_scanner_axes(own, f"'{node.GetName()}'", frame.position)
+    return turned.replace(ijk_to_ras=frame.to_world @ turned.ijk_to_ras)
+
+
 def as_scan_nodes(scan: Any) -> ScanNodes:
     """A simulated sinogram brings its own mu map and randoms."""
     if isinstance(scan, ScanNodes):
@@ -57,12 +77,11 @@ def as_scan_nodes(scan: Any) -> ScanNodes:
 def read_scan(nodes: ScanNodes) -> tuple[Scan, Grid | None]:
     """The scan and the wanted grid, in the scanner's frame."""
     sinogram = sinogram_from_node(nodes.sinogram)
-    to_scanner = np.linalg.inv(parent_to_world(nodes.sinogram))
+    to_world = parent_to_world(nodes.sinogram)
 
     def in_frame(node: Any) -> Volume:
-        refuse_sinogram(node)
-        volume = volume_from_node(node)
-        return volume.replace(ijk_to_ras=to_scanner @ volume.ijk_to_ras)
+        volume = volume_beside(node, ScannerFrame(to_world, position_of(sinogram, nodes.settings)))
+        return volume.replace(ijk_to_ras=np.linalg.inv(to_world) @ volume.ijk_to_ras)
 
     terms = (nodes.norm, nodes.acf, nodes.additive, nodes.background)
     corrections = Corrections(*(node and sinogram_from_node(node) for node in terms))
@@ -91,6 +110,7 @@ def node_from_sinogram(sinogram: Sinogram, name: str) -> Any:
         "facts": {n: getattr(facts, n) for n in ("radionuclide", "half_life_s", "position")},
         "calibration": sinogram.calibration,
         "units": sinogram.units,
+        "applied": sinogram.applied,
     }
     set_json(node, SINOGRAM_ATTRIBUTE, plain(stored))
     return node
@@ -116,4 +136,5 @@ def sinogram_from_node(node: Any) -> Sinogram:
         facts=ScanFacts(**stored["facts"]),
         calibration=stored["calibration"],
         units=stored["units"],
+        applied=tuple(stored.get("applied", ())),
     )

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from AnatomyMAPLib.core.tissues import TISSUES, Anatomy
-from AnatomyMAPLib.logic.sinograms import refuse_sinogram
+from AnatomyMAPLib.logic.sinograms import ScannerFrame, volume_beside
 from PerspicaLib.core.boxes import box_around, sub_grid
 from PerspicaLib.core.errors import PerspicaError, warn
 from PerspicaLib.core.memory import require_memory
 from PerspicaLib.core.resample import resample
 from PerspicaLib.core.volume import Volume
 from PerspicaLib.logic.segments import find_segment, segment_ids, segment_volume
-from PerspicaLib.logic.volumes import volume_from_node
 
 # Tried in this order, since "Cerebellum white matter" and "wm-lh-insula" name a grey part too.
 _NAMES = (
@@ -46,7 +45,7 @@ class Tissues:
         return dict(vars(self))
 
 
-def read_tissues(tissues: Tissues) -> Callable[[], Anatomy]:
+def read_tissues(tissues: Tissues, frame: ScannerFrame | None = None) -> Callable[[], Anatomy]:
     """Copy the voxels now. The returned function, which is slower, needs no scene."""
     maps = [node for node in (tissues.gm, tissues.wm, tissues.csf) if node]
     if bool(tissues.labels) == bool(maps) or (maps and not (tissues.gm and tissues.wm)):
@@ -54,9 +53,7 @@ def read_tissues(tissues: Tissues) -> Callable[[], Anatomy]:
     if tissues.labels and tissues.labels.IsA("vtkMRMLSegmentationNode"):
         masks = _segment_masks(tissues.labels)
         return lambda: Anatomy(*(_union(parts) for parts in masks if parts))
-    for node in maps or [tissues.labels]:
-        refuse_sinogram(node)
-    volumes = [volume_from_node(node) for node in maps or [tissues.labels]]
+    volumes = [volume_beside(node, frame) for node in maps or [tissues.labels]]
     if any(volume.components > 1 for volume in volumes):
         raise PerspicaError("A tissue map has several values per voxel. Choose a scalar volume.")
     return lambda: Anatomy.from_maps(*volumes) if maps else Anatomy.from_labels(*volumes)

@@ -13,6 +13,7 @@ from PerspicaLib.logic.volume_input import image_from_node, volume_from_node
 from PerspicaLib.logic.volume_output import check_output, node_from_image
 
 __all__ = [
+    "INTERFILE_ATTRIBUTE",
     "browser_of",
     "check_output",
     "image_from_node",
@@ -24,6 +25,9 @@ __all__ = [
     "volume_from_node",
 ]
 
+# Marks an image whose axes are a scanner's, so that its place rests on the patient position.
+INTERFILE_ATTRIBUTE = "Perspica.Interfile"
+
 
 def load_image(path: PathLike, series: str | None = None, progress: Progress = SILENT) -> Any:
     """Open any image file or DICOM folder as a volume or sequence node."""
@@ -33,7 +37,8 @@ def load_image(path: PathLike, series: str | None = None, progress: Progress = S
 def load_image_job(path: PathLike, series: str | None = None) -> Job[Any]:
     path = Path(path).absolute()
     name = path.name if path.is_dir() else split_ending(path)[0]
-    if format_of(path) == "DICOM" and path.is_file() and path.suffix.lower() != ".zip":
+    kind = format_of(path)
+    if kind == "DICOM" and path.is_file() and path.suffix.lower() != ".zip":
         name = path.parent.name  # One slice's name says little of its series.
 
     def compute(progress: Progress) -> Image:
@@ -42,6 +47,8 @@ def load_image_job(path: PathLike, series: str | None = None) -> Job[Any]:
 
     def store(image: Image) -> Any:
         node = node_from_image(image, name)
+        if kind == "Interfile":
+            node.SetAttribute(INTERFILE_ATTRIBUTE, "true")
         if isinstance(image, DynamicVolume):  # The first frames of a PET are often empty.
             browser_of(node).SetSelectedItemNumber(image.frame_count - 1)
         return node
