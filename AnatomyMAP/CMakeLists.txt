@@ -6,11 +6,14 @@ set(MODULE_PYTHON_SCRIPTS
   AnatomyMAPLib/__init__.py
   AnatomyMAPLib/core/__init__.py
   AnatomyMAPLib/core/amap.py
+  AnatomyMAPLib/core/attenuation.py
   AnatomyMAPLib/core/composition.py
   AnatomyMAPLib/core/correct.py
+  AnatomyMAPLib/core/ends.py
   AnatomyMAPLib/core/experiments.py
   AnatomyMAPLib/core/likelihood.py
   AnatomyMAPLib/core/measures.py
+  AnatomyMAPLib/core/misalignment.py
   AnatomyMAPLib/core/phantom.py
   AnatomyMAPLib/core/preview.py
   AnatomyMAPLib/core/priors.py
@@ -21,6 +24,7 @@ set(MODULE_PYTHON_SCRIPTS
   AnatomyMAPLib/core/regions.py
   AnatomyMAPLib/core/registration.py
   AnatomyMAPLib/core/scan.py
+  AnatomyMAPLib/core/scanner_frame.py
   AnatomyMAPLib/core/schemes.py
   AnatomyMAPLib/core/settings.py
   AnatomyMAPLib/core/simulate.py

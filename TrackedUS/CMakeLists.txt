@@ -39,6 +39,7 @@ set(MODULE_PYTHON_SCRIPTS
   TrackedUSLib/core/live/growing.py
   TrackedUSLib/core/live/health.py
   TrackedUSLib/core/live/outgoing.py
+  TrackedUSLib/core/live/pairing.py
   TrackedUSLib/core/live/receiver.py
   TrackedUSLib/core/live/replay.py
   TrackedUSLib/core/live/running.py
@@ -56,6 +57,7 @@ set(MODULE_PYTHON_SCRIPTS
   TrackedUSLib/core/reconstruction/masks.py
   TrackedUSLib/core/reconstruction/paste.py
   TrackedUSLib/core/reconstruction/paste_kernels.py
+  TrackedUSLib/core/reconstruction/placing.py
   TrackedUSLib/core/reconstruction/reconstructor.py
   TrackedUSLib/core/reconstruction/sweep.py
   TrackedUSLib/core/reconstruction/voxels.py

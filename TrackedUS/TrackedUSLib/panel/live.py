@@ -5,7 +5,7 @@ from typing import Any
 import qt
 
 from PerspicaLib.logic.scene import current_scene
-from PerspicaLib.logic.views import centre_three_d_views
+from PerspicaLib.logic.views import centre_three_d_views, show_three_d_view
 from PerspicaLib.panel.section import Section
 from PerspicaLib.panel.status import show_text
 from TrackedUSLib.core.frames import OK
@@ -126,6 +126,7 @@ class LiveSection(Section):
             self.live.device_set = self._device_set = chosen_device_set(self)
         if self.live.update() and not self._centred:
             self._centred = True
+            show_three_d_view()
             centre_three_d_views()
 
     def _show_figures(self) -> None:

@@ -8,7 +8,7 @@ import slicer
 from PerspicaLib.core.errors import PerspicaError
 from PerspicaLib.core.settings import Settings
 from PerspicaLib.logic.job import Job
-from PerspicaLib.logic.views import centre_three_d_views, set_layout, show_chart
+from PerspicaLib.logic.views import centre_three_d_views, set_layout, show_chart, show_three_d_view
 from PerspicaLib.panel.bindings import SettingsBinding
 from PerspicaLib.panel.section import Section
 from TrackedUSLib.core.settings import (
@@ -150,6 +150,7 @@ class LandmarkStep(Step):
         if reason := self._needs_phantom():
             raise PerspicaError(reason)
         self.logic.show_phantom(chosen_device_set(self), self.source.node)
+        show_three_d_view()
         centre_three_d_views()
 
 
