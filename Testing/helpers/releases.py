@@ -41,10 +41,10 @@ def surface():
     }
     packages = [f"{m}Lib.logic" for m in MODULES] + [f"PerspicaLib.{m}" for m in _SHARED.split()]
     for package in map(importlib.import_module, packages):
-        own = [
-            n for n, x in vars(package).items() if inspect.getmodule(x) is package and n in named
-        ]
+        own = [name for name, item in vars(package).items() if inspect.getmodule(item) is package]
         for name in getattr(package, "__all__", own):
+            if package.__name__.startswith("PerspicaLib") and name not in named:
+                continue
             item = getattr(package, name)
             found[f"{package.__name__}.{name}"] = _parameters(item)
             for method, function in inspect.getmembers(item, inspect.isfunction):
