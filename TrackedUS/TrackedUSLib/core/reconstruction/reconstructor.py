@@ -20,6 +20,7 @@ from TrackedUSLib.core.settings import ReconstructionSettings
 
 # Positions are 64-bit integers with 32 bits of fraction, so a frame must stay this near the grid.
 _FARTHEST_VOXEL = 2.0**28
+_SAMPLES = 89  # Pixels of each frame, from which the threads' shares are judged.
 
 
 class Reconstructor:
@@ -162,8 +163,12 @@ class _Mask:
         last = np.where(used.any(2), used.shape[2] - 1 - used[..., ::-1].argmax(2), -1)
         self.weights = weights
         self.spans = np.stack([used.argmax(2), last], -1).astype(np.int64)
-        chosen = np.random.default_rng(0).choice(np.flatnonzero(used), 256)
-        self.samples = np.transpose(np.unravel_index(chosen, used.shape)[::-1])
+        # Evenly over the rows' pixels, and by the golden ratio along them: chance is too uneven.
+        first, lengths = self.spans[..., 0].ravel(), np.diff(self.spans).ravel() + 1
+        steps = np.arange(_SAMPLES) + 0.5
+        rows = np.searchsorted(lengths.cumsum(), steps * lengths.sum() / _SAMPLES)
+        columns = first[rows] + lengths[rows] * (steps * 0.618034 % 1)
+        self.samples = np.column_stack([columns, *np.unravel_index(rows, used.shape[:2])[::-1]])
 
 
 def _frozen(plane: np.ndarray, dtype: np.dtype) -> np.ndarray:
