@@ -94,6 +94,7 @@ def test_help_loads_no_heavy_library():
     assert not {"slicer", "vtk", "SimpleITK", "matplotlib", "numba", "distributed"} & set(loaded)
 
 
+@pytest.mark.skipif(not sys.prefix.isascii(), reason="Python itself would not start there.")
 def test_accents_work_under_a_locale_that_has_none(study):
     rows = "id,command,input,output\nmäus,convert,scan.nii.gz,é.mhd\nzwei,info,mäus\n"
     (study / "list.csv").write_text(rows, encoding="utf-8")
