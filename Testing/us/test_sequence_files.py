@@ -141,7 +141,7 @@ PACKED = HEADER.replace("NDims", "CompressedData = True\nNDims")
         (HEADER.replace("= MF", "= FM"), PIXELS, "does not suit BRIGHTNESS"),
         (HEADER.replace("1.5 ", ""), PIXELS, "frame 0, ProbeToTrackerTransform must be 16"),
         (HEADER.replace("LOCAL", "gone.raw"), b"", "gone.raw, which is missing"),
-        ("", gzip.compress(PIXELS), "not a PLUS sequence file"),
+        ("", gzip.compress(PIXELS, mtime=0), "not a PLUS sequence file"),
     ],
 )
 def test_a_bad_file_is_refused_by_name(header, pixels, text, tmp_path):
