@@ -5,7 +5,6 @@ from typing import Any
 import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
-from PerspicaLib.logic.observers import Observers
 from PerspicaLib.panel import module
 
 
@@ -25,17 +24,10 @@ class LensRendering(ScriptedLoadableModule):
             ),
             sample="Forearm CT and PET",
         )
-        self._observers = Observers()
 
     def setup(self) -> None:
         """Lenses come back with a loaded scene, whether or not the panel is ever opened."""
-        scene = slicer.mrmlScene
-        self._observers.observe("import", scene, [scene.EndImportEvent], _restore_lenses)
-        slicer.app.moduleManager().connect("moduleAboutToBeUnloaded(QString)", self._on_unload)
-
-    def _on_unload(self, name: str) -> None:
-        if name == self.moduleName:
-            self._observers.clear()
+        module.after_scene_import(self, _restore_lenses)
 
 
 def _restore_lenses() -> None:

@@ -5,7 +5,6 @@ from typing import Any
 import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
-from PerspicaLib.logic.observers import Observers
 from PerspicaLib.panel import module
 
 
@@ -26,17 +25,10 @@ class TrackedUS(ScriptedLoadableModule):
             ),
             sample="Ultrasound sweep",
         )
-        self._observers = Observers()
 
     def setup(self) -> None:
         """A loaded scene's images play in 3D, whether or not the panel is ever opened."""
-        scene = slicer.mrmlScene
-        self._observers.observe("import", scene, [scene.EndImportEvent], _restore_images)
-        slicer.app.moduleManager().connect("moduleAboutToBeUnloaded(QString)", self._on_unload)
-
-    def _on_unload(self, name: str) -> None:
-        if name == self.moduleName:
-            self._observers.clear()
+        module.after_scene_import(self, _restore_images)
 
 
 def _restore_images() -> None:

@@ -6,6 +6,7 @@ Slicer imports this at start-up, so everything heavy is imported when it is firs
 """
 
 import importlib
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from slicer.ScriptedLoadableModule import (
 )
 
 from PerspicaLib.core.errors import PerspicaError
+from PerspicaLib.logic.observers import Observers
 
 CONTRIBUTORS = ["The Perspica developers"]
 
@@ -31,6 +33,18 @@ def declare(module: Any, *, title: str, help_text: str, paper: str, sample: str)
     parent.helpText = f"<p>{escape(help_text)}</p><p>For research use only.</p>"
     parent.acknowledgementText = f"The method follows {escape(paper)}."
     slicer.app.connect("startupCompleted()", lambda: _register_sample(module, sample))
+
+
+def after_scene_import(module: Any, restore: Callable[[], None]) -> None:
+    """Call `restore` whenever a scene has been loaded, until the module is unloaded."""
+    scene, observers = slicer.mrmlScene, Observers()
+    observers.observe("import", scene, [scene.EndImportEvent], restore)
+
+    def on_unload(name: str) -> None:
+        if name == module.moduleName:
+            observers.clear()
+
+    slicer.app.moduleManager().connect("moduleAboutToBeUnloaded(QString)", on_unload)
 
 
 def _register_sample(module: Any, name: str) -> None:
