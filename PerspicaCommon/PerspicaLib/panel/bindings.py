@@ -105,8 +105,9 @@ class NodeBinding(Binding):
         nodes = [self.widget.nodeFromIndex(index) for index in range(self.widget.nodeCount())]
         known = self._offered if only_new else []
         self._offered = [node.GetID() for node in nodes]
-        if self.node is None and not (only_new and self._filled):
-            self.node = next((node for node in nodes if node.GetID() not in known), None)
+        fresh = next((node for node in nodes if node.GetID() not in known), None)
+        if fresh and self.node is None and not (only_new and self._filled):
+            self.node = fresh
         self._filled = self.node is not None
 
     def show(self) -> None:
